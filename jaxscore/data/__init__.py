@@ -1,0 +1,1 @@
+"""Users' tables, files and angles, to arrays and back."""

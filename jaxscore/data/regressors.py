@@ -1,0 +1,94 @@
+"""A user's regressors, to an array whose columns are in the model's order."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxscore.data.numbers import Place, as_floats
+from jaxscore.errors import DataError, SpecificationError
+from jaxscore.models.base import Model
+
+
+def _as_frame(x: Any, names: list[str]) -> pd.DataFrame | None:
+    if isinstance(x, pd.Series):
+        return x.to_frame(names[0] if x.name is None else x.name)
+    return x if isinstance(x, pd.DataFrame) else None
+
+
+def _aligned(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
+    """The rows of `frame` that carry the data's labels."""
+    if labels is None or frame.index.equals(labels):
+        return frame
+    absent = labels[~labels.isin(frame.index)]
+    if len(absent) or not frame.index.is_unique:
+        cause = f"it has no row for {absent[0]}" if len(absent) else "it repeats a label"
+        raise DataError(
+            f"x ({', '.join(map(str, frame.columns))}) does not align with the data's index: {cause}. "
+            "Give x the same index, or pass x.to_numpy() to match rows by position."
+        )
+    return frame.loc[labels]
+
+
+def read_regressors(model: Model, x: Any, n: int, place: Place) -> np.ndarray:
+    """An array of shape (n, regressors). A DataFrame is matched by column name and by label."""
+    names = list(model.regressors)
+    if not names:
+        raise SpecificationError(
+            "x was given, but the model has no regressors. Name its columns in the model, as in "
+            "js.Dynamics(regressors=['price']), or leave x out."
+        )
+    needed = f"x must have shape ({n}, {len(names)}), with the columns {', '.join(names)}"
+    if x is None:
+        raise DataError(f"The model has regressors, but x is missing: {needed}.")
+    frame = _as_frame(x, names)
+    columns = x if frame is None else _aligned(frame, place.index)
+    if isinstance(columns, pd.DataFrame | Mapping):
+        if absent := [name for name in names if name not in columns]:
+            has = ", ".join(map(str, columns))
+            raise DataError(f"x has no column {', '.join(absent)}; it has {has}. Rename or add it.")
+        parts = [as_floats(columns[name], Place(name, place.index)) for name in names]
+        if repeated := [name for name, part in zip(names, parts, strict=True) if part.ndim > 1]:
+            raise DataError(f"x has more than one column called {repeated[0]!r}. Drop one.")
+        if len({len(part) for part in parts}) > 1:
+            raise DataError(f"The columns of x differ in length: {needed}.")
+        values = np.column_stack(parts)
+    else:
+        values = as_floats(x, Place("x"))
+        values = values[:, None] if values.ndim == 1 else values
+    if values.shape != (n, len(names)):
+        raise DataError(f"{needed}, not {values.shape}.")
+    for position, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise DataError(
+            f"Regressor {names[column]!r} has a gap or an infinite value at {place.row(position)}. "
+            "Regressors must be complete: fill it in, or drop that row."
+        )
+    return values
+
+
+def simulation_regressors(model: Model, x: Any, n: int, burn_in: int) -> np.ndarray | None:
+    """Regressors for `burn_in + n` draws. Given `n` rows, the burn-in repeats the first."""
+    if x is None and not model.regressors:
+        return None
+    rows = (
+        len(next(iter(x.values()), ()))
+        if isinstance(x, Mapping)
+        else len(x)
+        if hasattr(x, "__len__")
+        else n
+    )
+    values = read_regressors(model, x, rows if rows == burn_in + n else n, Place())
+    return np.pad(values, ((burn_in + n - len(values), 0), (0, 0)), "edge")
+
+
+def check_independent(model: Model, x: np.ndarray) -> None:
+    """Raises if some regressors are a linear combination of each other."""
+    sizes = np.sqrt((x**2).sum(0))
+    _, singular, directions = np.linalg.svd(x / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    involved = (abs(directions[singular < 1e-9]) > 1e-6).any(0)
+    if involved.any():
+        names = ", ".join(repr(name) for name in np.array(model.regressors, object)[involved])
+        raise DataError(
+            f"The regressors {names} are collinear, so their effects cannot be told apart. Drop one."
+        )

@@ -1,0 +1,147 @@
+"""One checked series: its numbers, and the labels and units to give results back in."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxscore.data.angles import Angles, read_angles
+from jaxscore.data.numbers import Place, as_floats
+from jaxscore.data.regressors import check_independent, read_regressors
+from jaxscore.errors import DataError, DataWarning
+from jaxscore.models.base import Model
+from jaxscore.models.scan import Rows
+from jaxscore.numerics.domains import Domain
+from jaxscore.numerics.elementary import wrap
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A series that a model can filter. Angles in `rows` are radians."""
+
+    rows: Rows
+    labels: pd.Index | None = None
+    name: Any = None
+    angles: Angles | None = None
+    constant: bool = False
+    """Whether a column never changes."""
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.RangeIndex(len(self.rows.y)) if self.labels is None else self.labels
+
+    def with_rows(self, rows: Rows) -> "Observed":
+        """The same series with other arrays, such as a private copy."""
+        return Observed(rows, self.labels, self.name, self.angles, self.constant)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.name, self.labels)
+
+
+def _shaped(values: np.ndarray, support: Domain, place: Place) -> np.ndarray:
+    if not len(values):
+        raise DataError(f"{place} is empty. Pass at least one observation.")
+    if values.shape[1:] == support.shape:
+        return values
+    if not support.shape and values.shape[1:] == (1,):
+        return values[:, 0]
+    if support.shape:
+        raise DataError(f"{place} has shape {values.shape}, but each row must be {support}.")
+    raise DataError(
+        f"{place} has shape {values.shape}, but this model takes one column. "
+        "Pick a column, or fit them all with js.fit_many."
+    )
+
+
+def _check_column(values: np.ndarray, domain: Domain, place: Place) -> tuple[float, float]:
+    """The least and greatest values, once all are known to lie in `domain`."""
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if low != low:
+        raise DataError(f"{place} has no observations: every value is missing. Check its source.")
+    if domain.discrete or not (domain.contains(low) and domain.contains(high)):
+        with np.errstate(invalid="ignore"):
+            bad = ~domain.contains(values) & ~np.isnan(values)
+        if bad.any():
+            position = int(np.argmax(bad))
+            remedy = (
+                "Look for a division by zero or the log of zero; mark a missing value with NaN."
+                if np.isinf(values[position])
+                else "Correct it, mark it missing with NaN, or choose a distribution that allows it."
+            )
+            kind = "infinite" if np.isinf(values[position]) else "outside the model's support"
+            problem = f"which is {kind}: each value must be {domain}. {remedy}"
+            raise place.refuse(values[position], position, problem)
+    return low, high
+
+
+def _one_direction(radians: np.ndarray) -> bool:
+    # The first values nearly always settle it, which spares a pass over the rest.
+    if len(radians) > 1 and 1e-9 < abs(radians[1] - radians[0]) < 6.28:
+        return False
+    seen = radians[~np.isnan(radians)]
+    return bool(abs(wrap(seen - seen[0])).max() < 1e-12)
+
+
+def observe(
+    model: Model,
+    y: Any,
+    x: Any = None,
+    angles: str | None = None,
+    name: Any = None,
+    labels: pd.Index | None = None,
+) -> Observed:
+    """Checks a user's series. The result may share memory with `y`."""
+    if isinstance(y, pd.Series | pd.DataFrame):
+        labels = y.index
+        if name is None:
+            name = (
+                y.name if y.ndim == 1 else y.columns[0] if y.shape[1] == 1 else tuple(y.columns)[:3]
+            )
+    place, support = Place(name, labels), model.support
+    values = _shaped(as_floats(y, place), support, place)
+    unit, constant = None, False
+    for i, domain in enumerate(support.columns):
+        column = values[:, i] if support.shape else values
+        low, high = _check_column(column, domain, place)
+        constant |= low == high
+        if domain.circular:
+            unit = read_angles(column, low, high, angles, place)
+            if unit.unit != "radians":
+                values = values.copy()
+                column = values[:, i] if support.shape else values
+                np.deg2rad(column, out=column)
+            constant |= _one_direction(column)
+    regressors = (
+        read_regressors(model, x, len(values), place) if model.regressors or x is not None else None
+    )
+    return Observed(Rows(values, regressors), labels, name, unit, constant)
+
+
+def check_estimable(model: Model, data: Observed, nobs: int, free: int) -> None:
+    """Raises unless a series with `nobs` terms can determine `free` parameters."""
+    if nobs <= free:
+        raise DataError(
+            f"{data.place} has too few observations: {nobs} usable for {free} parameters, and at "
+            f"least {free + 1} are needed. Use more data, or a model of lower order."
+        )
+    if data.constant:
+        raise DataError(
+            f"{data.place} is constant, so its likelihood has no maximum. "
+            "Check that it is the right column, or leave it out."
+        )
+    if data.rows.x is not None:
+        check_independent(model, data.rows.x[model.support.observed(data.rows.y)])
+
+
+def warn_if_out_of_order(labels: pd.Index | None, stacklevel: int) -> None:
+    """A filter reads rows as they stand, whatever their dates say."""
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and not labels.is_monotonic_increasing:
+        warnings.warn(
+            "The dates are not in increasing order, and rows are read in the order given. "
+            "Call .sort_index() on the data if the oldest should come first.",
+            DataWarning,
+            stacklevel=stacklevel + 1,
+        )

@@ -1,0 +1,200 @@
+"""The base class of distributions."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxscore.distributions.numerical import integrator
+from jaxscore.errors import SpecificationError
+from jaxscore.numerics.domains import Domain, real
+from jaxscore.numerics.elementary import cos, exp, floating, sin
+
+
+def parameter(domain: Domain) -> Any:
+    """Declares a field of a distribution as a parameter that lies in `domain`."""
+    if not isinstance(domain, Domain):
+        raise SpecificationError(
+            f"parameter() takes a domain, not {domain!r}: use js.real, js.positive, js.unit, "
+            "js.circle, js.greater_than(a) or js.between(a, b)."
+        )
+    return eqx.field(converter=floating, metadata={"domain": domain})
+
+
+def elementwise(method: Callable) -> Callable:
+    """Lets a method written for scalars broadcast over arrays of parameters and arguments."""
+
+    @eqx.filter_jit
+    def mapped(law: Any, *arguments: Array) -> Any:
+        leaves, structure = jax.tree.flatten((law, *arguments))
+        leaves = jnp.broadcast_arrays(*leaves)
+        shape = leaves[0].shape
+        if not shape:
+            return method(law, *arguments)
+        flat = structure.unflatten([leaf.ravel() for leaf in leaves])
+        # In batches, since each element may be a quadrature of its own.
+        results = jax.lax.map(lambda one: method(*one), flat, batch_size=1024)
+        return jax.tree.map(lambda r: r.reshape(shape + r.shape[1:]), results)
+
+    return functools.wraps(method)(lambda law, *arguments: mapped(law, *map(floating, arguments)))
+
+
+class Distribution(eqx.Module):
+    """A probability law whose fields are its parameters. Only `logpdf` is required.
+
+    Declare each field with `parameter(domain)`, and set `support`. The other methods have
+    numerical versions for a law with one mode on a scalar support; override them with closed
+    forms where there are any. Angles are returned in [-pi, pi), and a circular `cdf` starts at -pi.
+    """
+
+    support: ClassVar[Domain] = real
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        """The log density, or the log probability on a discrete support."""
+        raise SpecificationError(f"{type(self).__name__} must define logpdf(self, y).")
+
+    @classmethod
+    def domains(cls) -> dict[str, Domain]:
+        """The domain of each parameter, in order."""
+        fields = dataclasses.fields(cls)
+        return {f.name: f.metadata["domain"] for f in fields if "domain" in f.metadata}
+
+    def values(self) -> dict[str, Array]:
+        """The value of each parameter."""
+        return {name: getattr(self, name) for name in self.domains()}
+
+    def angles(self) -> set[str]:
+        """The names in `values` that are angles."""
+        return {name for name, domain in self.domains().items() if domain.circular}
+
+    def posterior(self, y: ArrayLike) -> list[Array]:
+        """The probability of each regime, given that `y` was drawn. A plain law has one."""
+        return [jnp.ones(self.batch_shape())]
+
+    def replace(self, values: Mapping[str, Array]) -> Self:
+        """The same law with these parameters changed."""
+        return dataclasses.replace(self, **values)
+
+    def batch_shape(self, shape: Sequence[int] = ()) -> tuple[int, ...]:
+        """The shape of the parameters broadcast together, and with `shape`."""
+        leading = (shape,) if isinstance(shape, int) else tuple(shape)
+        return jnp.broadcast_shapes(leading, *map(jnp.shape, jax.tree.leaves(self)))
+
+    def score(self, y: ArrayLike) -> dict[str, Array]:
+        """The derivative of `logpdf` in each parameter, in natural units."""
+
+        def slope(name: str, value: Array) -> Array:
+            changed = lambda v: self.replace({name: v}).logpdf(floating(y))  # noqa: E731
+            return jax.jvp(changed, (value,), (jnp.ones_like(value),))[1]
+
+        return {name: slope(name, value) for name, value in self.values().items()}
+
+    def information(self) -> Array:
+        """The Fisher information of one observation, in natural units and in `domains` order."""
+        return _information(self)
+
+    def parameter_information(self, name: str) -> Array:
+        """One diagonal entry of `information`."""
+        index = list(self.domains()).index(name)
+        return self.information()[..., index, index]
+
+    def natural_factor(self, name: str, y: Array) -> ArrayLike:
+        """What natural scaling multiplies a parameter's score by."""
+        return 1.0
+
+    @classmethod
+    def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
+        """Rough estimates from weighted data, to start a search. Any parameter may be left out."""
+        return {}
+
+    def bulk(self) -> tuple[Array, Array] | None:
+        """The mode and the width of the density on its support's link scale, if they are known."""
+        return None
+
+    def nodes(self) -> tuple[Array, Array]:
+        """Points and weights, along the first axis, whose weighted sums are expectations."""
+        return integrator(self).nodes()
+
+    def expect(self, function: Callable[[Array], Any]) -> Any:
+        """The expectation of a function of one observation, for scalar parameters."""
+        points, weights = self.nodes()
+        return jax.tree.map(lambda v: jnp.tensordot(weights, v, 1), jax.vmap(function)(points))
+
+    def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
+        """log P(Y <= y) and log P(Y > y), each accurate where it is very negative."""
+        return _log_tails(self, y)
+
+    def cdf(self, y: ArrayLike) -> Array:
+        """P(Y <= y)."""
+        return exp(self.log_tails(y)[0])
+
+    def quantile(self, p: ArrayLike) -> Array:
+        """The smallest y with cdf(y) >= p."""
+        return _quantile(self, p)
+
+    def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
+        """Random draws, of `shape` broadcast with the parameters."""
+        return self.quantile(open_uniform(key, self.batch_shape(shape)))
+
+    def mean(self) -> Array:
+        """The mean, or on the circle the mean direction. Not finite if it does not exist."""
+        if self.support.circular:
+            return jnp.angle(self.resultant())
+        return _mean(self)
+
+    def variance(self) -> Array:
+        """The variance, or on the circle 1 minus the resultant length. Infinite if it diverges."""
+        return 1 - abs(self.resultant()) if self.support.circular else _variance(self)
+
+    def resultant(self) -> Array:
+        """The complex mean of exp(iY), for a circular law."""
+        return _resultant(self)
+
+    def derived(self) -> dict[str, Array]:
+        """Functions of the parameters that a summary should show, such as a standard deviation."""
+        return {}
+
+
+def open_uniform(key: Array, shape: Sequence[int]) -> Array:
+    """Uniform draws that are never 0 or 1."""
+    draws = jax.random.uniform(key, shape)
+    return draws + jnp.finfo(draws.dtype).eps / 2
+
+
+@elementwise
+def _log_tails(law: Distribution, y: Array) -> tuple[Array, Array]:
+    return integrator(law).log_tails(y)
+
+
+@elementwise
+def _quantile(law: Distribution, p: Array) -> Array:
+    return integrator(law).quantile(p)
+
+
+@elementwise
+def _mean(law: Distribution) -> Array:
+    return jnp.where(integrator(law).has_moment(1), law.expect(lambda y: y), jnp.nan)
+
+
+@elementwise
+def _variance(law: Distribution) -> Array:
+    mean = law.mean()
+    return jnp.where(integrator(law).has_moment(2), law.expect(lambda y: (y - mean) ** 2), jnp.inf)
+
+
+@elementwise
+def _resultant(law: Distribution) -> Array:
+    return jax.lax.complex(*law.expect(lambda y: (cos(y), sin(y))))
+
+
+@elementwise
+def _information(law: Distribution) -> Array:
+    points, weights = law.nodes()
+    scores = jnp.stack(list(law.score(points).values()))
+    return (scores[:, None] * scores * weights).sum(-1)

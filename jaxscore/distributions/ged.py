@@ -1,0 +1,66 @@
+"""The general error distribution."""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxscore.distributions.base import Distribution, parameter
+from jaxscore.numerics.domains import positive, real
+from jaxscore.numerics.elementary import exp, log
+from jaxscore.numerics.special import log_gamma
+from jaxscore.numerics.statistics import centre_and_spread
+
+
+class GED(Distribution):
+    """The density proportional to exp(-|z|^shape / 2), with z = (y - loc) / scale.
+
+    This is the form of Caivano and Harvey (2013): shape 2 is `Normal(loc, scale)`.
+    """
+
+    loc: Array = parameter(real)
+    scale: Array = parameter(positive)
+    shape: Array = parameter(positive)
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        gap = y - self.loc
+        tied = gap == 0
+        power = exp(self.shape * (log(abs(jnp.where(tied, self.scale, gap))) - log(self.scale)))
+        constant = (1 + 1 / self.shape) * math.log(2) + log_gamma(1 + 1 / self.shape)
+        return -jnp.where(tied, 0, power) / 2 - log(self.scale) - constant
+
+    def natural_factor(self, name: str, y: Array) -> ArrayLike:
+        return 2 / self.shape * self.scale**2 if name == "loc" else 1.0
+
+    def parameter_information(self, name: str) -> Array:
+        if name == "scale":
+            return self.shape / self.scale**2
+        if name == "loc":
+            inverse = 1 / self.shape
+            ratio = exp(log_gamma(2 - inverse) - log_gamma(inverse) - inverse * math.log(4))
+            return jnp.where(inverse < 2, self.shape**2 * ratio, jnp.inf) / self.scale**2
+        return super().parameter_information(name)
+
+    @classmethod
+    def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
+        centre, spread = centre_and_spread(y, weights)
+        return {"loc": centre, "scale": 0.95 * spread, "shape": 1.5}
+
+    def bulk(self) -> tuple[Array, Array]:
+        return self.loc, self.scale * 2 ** (1 / self.shape)
+
+    def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
+        size, (first, second) = self.batch_shape(shape), jax.random.split(key)
+        log_size = (jax.random.loggamma(first, 1 / self.shape, size) + math.log(2)) / self.shape
+        return self.loc + self.scale * exp(log_size) * jax.random.rademacher(second, size, float)
+
+    def mean(self) -> Array:
+        return jnp.broadcast_to(self.loc, self.batch_shape())
+
+    def variance(self) -> Array:
+        inverse = 1 / self.shape
+        ratio = exp(log_gamma(3 * inverse) - log_gamma(inverse) + inverse * math.log(4))
+        return jnp.broadcast_to(self.scale**2 * ratio, self.batch_shape())

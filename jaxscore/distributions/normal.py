@@ -1,0 +1,54 @@
+"""The normal law."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import log_ndtr, ndtri
+from jax.typing import ArrayLike
+
+from jaxscore.distributions.base import Distribution, parameter
+from jaxscore.numerics.domains import positive, real
+from jaxscore.numerics.elementary import floating, log
+from jaxscore.numerics.special import LOG_2PI
+from jaxscore.numerics.statistics import mean_and_deviation
+
+
+class Normal(Distribution):
+    """The normal law with mean `loc` and standard deviation `scale`."""
+
+    loc: Array = parameter(real)
+    scale: Array = parameter(positive)
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return -0.5 * ((y - self.loc) / self.scale) ** 2 - (log(self.scale) + LOG_2PI / 2)
+
+    def natural_factor(self, name: str, y: Array) -> ArrayLike:
+        return self.scale**2 if name == "loc" else 1.0
+
+    def parameter_information(self, name: str) -> Array:
+        return (1 if name == "loc" else 2) / self.scale**2
+
+    @classmethod
+    def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
+        return dict(zip(("loc", "scale"), mean_and_deviation(y, weights), strict=True))
+
+    def bulk(self) -> tuple[Array, Array]:
+        return self.loc, self.scale
+
+    def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
+        z = (y - self.loc) / self.scale
+        return log_ndtr(z, 8), log_ndtr(-z, 8)
+
+    def quantile(self, p: ArrayLike) -> Array:
+        return self.loc + self.scale * ndtri(floating(p))
+
+    def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
+        return self.loc + self.scale * jax.random.normal(key, self.batch_shape(shape))
+
+    def mean(self) -> Array:
+        return jnp.broadcast_to(self.loc, self.batch_shape())
+
+    def variance(self) -> Array:
+        return jnp.broadcast_to(self.scale**2, self.batch_shape())

@@ -1,0 +1,1 @@
+"""Starts, the batched optimiser, its scheduler and covariances. Arrays only."""

@@ -1,0 +1,161 @@
+"""A quasi-Newton method that spends exactly one evaluation a tick, in every lane at once.
+
+A line search would make each lane wait for the slowest. Here a trial point is accepted or refused
+by mask, and a trust radius shortens the next one. The lane is every last axis. Moves are measured
+in `Climb.unit`, and the cost is minus the log-likelihood per observation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.estimation.climbs import Climb, Status
+from jaxscore.estimation.coordinates import Coordinates
+
+_LONGEST_LINK_STEP = 2.0  # a longer one can land where a link is flat, and look converged
+_RESTARTS = 3
+
+
+class Tolerances(NamedTuple):
+    gradient: float
+    """On the largest slope of the cost."""
+    gain: float
+    """On the log-likelihood that a Newton step would still add."""
+    noise: float
+    """The relative rounding error of the cost."""
+    near: float
+    """The distance within which gradients belong to one point."""
+
+
+def tolerances(dtype: jnp.dtype) -> Tolerances:
+    """What convergence means in this precision."""
+    if dtype == jnp.float64:
+        return Tolerances(gradient=1e-5, gain=1e-7, noise=1e-13, near=1e-5)
+    return Tolerances(gradient=3e-4, gain=1e-4, noise=3e-6, near=1e-3)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return (a * b).sum(0)
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return (matrix * vector[:, None]).sum(0)
+
+
+def _longest(vector: Array) -> Array:
+    return abs(vector).max(0)
+
+
+class _Memory(NamedTuple):
+    radius: Array
+    travelled: Array
+    """Since `least` last began afresh."""
+    restarts: Array
+    move: Array
+    least: Array
+    """The shortest mix of the gradients seen near this point. At a kink of the likelihood no
+    single gradient vanishes, but such a mix does."""
+    inverse: Array
+
+    @classmethod
+    def of(cls, flat: Array, size: int) -> "_Memory":
+        move, least, inverse = jnp.split(flat[3:], [size, 2 * size])
+        return cls(flat[0], flat[1], flat[2], move, least, inverse.reshape(size, size, -1))
+
+    def flat(self) -> Array:
+        return jnp.concatenate([field.reshape(-1, len(self.radius)) for field in self])
+
+
+@dataclass(frozen=True)
+class BFGS:
+    """The default optimiser."""
+
+    def memory_size(self, size: int) -> int:
+        return 3 + 2 * size + size**2
+
+    def trial(self, climb: Climb) -> Array:
+        """The point to evaluate next."""
+        return climb.point + climb.unit * _Memory.of(climb.memory, len(climb.point)).move
+
+    def tick(
+        self,
+        coordinates: Coordinates,
+        climb: Climb,
+        loglik: Array,
+        gradient: Array,
+        objective: Callable,
+    ) -> Climb:
+        """Takes in the evaluation at `trial`."""
+        size, limits = len(climb.point), tolerances(loglik.dtype)
+        memory, first = _Memory.of(climb.memory, size), climb.steps == 0
+        identity = jnp.eye(size, dtype=loglik.dtype)[..., None]
+        move, per_term = memory.move, -climb.unit / climb.nobs
+        old, new = climb.gradient * per_term, gradient * per_term
+
+        finite = jnp.isfinite(loglik) & jnp.isfinite(_dot(new, new))
+        rise, length = (climb.loglik - loglik) / climb.nobs, _longest(move)
+        before, after = _dot(old, move), _dot(new, move)
+        # Close to the maximum the values differ by rounding alone, and the slopes decide.
+        level = rise <= limits.noise * (1 + abs(loglik) / climb.nobs)
+        accept = finite & (first | (rise <= 1e-4 * before) | (level & (abs(after) < -0.9 * before)))
+
+        # A refused point also shows the curvature, unless the surface was wild on the way.
+        change, curvature = new - old, after - before
+        tame = finite & (abs(rise - (before + after) / 2) < 0.3 * curvature)
+        learn = ~first & (accept | tame) & (curvature > -1e-3 * before)
+        inverse = jnp.where(
+            learn, _updated(memory.inverse, move, change, curvature), memory.inverse
+        )
+        flat = accept & ~learn
+        inverse = jnp.where(flat, inverse + 2 * move[:, None] * move / -before, inverse)
+
+        shorter = jnp.where(finite, jnp.clip(before / (2 * (before - rise)), 0.1, 0.5), 0.2)
+        radius = jnp.where(accept, jnp.maximum(memory.radius, 2.5 * length), shorter * length)
+        current = jnp.where(accept, new, old)
+        travelled = memory.travelled + length
+        least = _shortest_mix(memory.least, jnp.where(finite, new, old))
+        apart = first | (travelled > limits.near)
+        least, travelled = jnp.where(apart, current, least), jnp.where(apart, 0, travelled)
+
+        direction = -_times(inverse, current)
+        lost = ~first & ~((radius > 1e-3 * limits.noise) & (_dot(direction, current) <= 0))
+        afresh = first | lost
+        inverse = jnp.where(afresh, identity, inverse)
+        direction = jnp.where(afresh, -current, direction)
+        radius = jnp.where(first, 0.5, jnp.where(lost, 1e-3, radius))
+        link_step = _longest(direction * climb.unit * (coordinates.ends > 0)[:, None])
+        excess = jnp.maximum(_longest(direction) / radius, link_step / _LONGEST_LINK_STEP)
+
+        gain = climb.nobs * _dot(least, _times(inverse, least)) / 2
+        converged = (_longest(least) < limits.gradient) & (gain < limits.gain)
+        failed = (first & ~finite) | (memory.restarts + lost > _RESTARTS)
+        status = jnp.where(
+            failed, Status.FAILED, jnp.where(converged, Status.CONVERGED, Status.RUNNING)
+        )
+        following = direction / jnp.maximum(excess, 1)
+        return climb._replace(
+            status=status,
+            loglik=jnp.where(accept, loglik, climb.loglik),
+            point=jnp.where(accept, self.trial(climb), climb.point),
+            gradient=jnp.where(accept, gradient, climb.gradient),
+            variance=(inverse * identity).sum(0) * climb.unit**2 / climb.nobs,
+            memory=_Memory(
+                radius, travelled, memory.restarts + lost, following, least, inverse
+            ).flat(),
+        )
+
+
+def _updated(inverse: Array, move: Array, change: Array, curvature: Array) -> Array:
+    """The BFGS update of an inverse Hessian."""
+    bent = _times(inverse, change)
+    side = (0.5 + 0.5 * _dot(change, bent) / curvature) * move - bent
+    return inverse + (side[:, None] * move + move[:, None] * side) / curvature
+
+
+def _shortest_mix(a: Array, b: Array) -> Array:
+    """The point nearest to 0 on the segment between two vectors."""
+    gap = a - b
+    return a - jnp.clip(jnp.nan_to_num(_dot(a, gap) / _dot(gap, gap)), 0, 1) * gap

@@ -1,0 +1,107 @@
+"""The state of many optimisations, as one table with a row for each."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+
+class Status(enum.IntEnum):
+    """How a fit ended. Users see the names in lower case."""
+
+    RUNNING = 0
+    CONVERGED = 1
+    BOUNDARY = 2
+    MAX_STEPS = 3
+    FAILED = 4
+    BAD_DATA = 5
+    EVALUATED = 6
+
+
+STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+
+
+class Climb(NamedTuple):
+    """One optimisation. Each field has the lane or the row as its further axis."""
+
+    status: Any
+    steps: Any
+    """Evaluations of the likelihood so far."""
+    budget: Any
+    """The value of `steps` at which it stops."""
+    nobs: Any
+    loglik: Any
+    point: Any
+    """The best point so far, in `Coordinates`."""
+    unit: Any
+    """The size of an ordinary step in each coordinate. 0 holds the coordinate still."""
+    gradient: Any
+    """Of the log-likelihood in `point`."""
+    variance: Any
+    """The optimiser's own idea of each coordinate's sampling variance."""
+    params: Any
+    """`point` in natural units."""
+    memory: Any
+    """Whatever else the optimiser keeps."""
+
+
+_SCALARS, _VECTORS = 5, 5
+
+
+def unpack(table: Any, size: int) -> Climb:
+    """The fields of a table whose first axis runs along one climb's numbers."""
+    edges = [_SCALARS + i * size for i in range(_VECTORS + 1)]
+    vectors = [table[a:b] for a, b in zip(edges, [*edges[1:], None], strict=True)]
+    return Climb(*(table[i] for i in range(_SCALARS)), *vectors)
+
+
+@dataclass
+class Climbs:
+    """Optimisations on the host. The fields of `view` are writable, and have the row first."""
+
+    table: np.ndarray
+    series: np.ndarray
+    """The series of the panel that each row fits."""
+    size: int
+    """The number of coordinates."""
+
+    @classmethod
+    def at(cls, series: np.ndarray, points: np.ndarray, units: np.ndarray, memory: int) -> Self:
+        """Climbs that have not begun."""
+        size = points.shape[1]
+        table = np.zeros((len(points), _SCALARS + _VECTORS * size + memory), points.dtype)
+        climbs = cls(table, np.asarray(series), size)
+        climbs.view.point[:], climbs.view.unit[:] = points, units
+        climbs.view.loglik[:] = -np.inf
+        return climbs
+
+    @classmethod
+    def join(cls, *parts: Self) -> Self:
+        """The rows of all `parts`, by series and otherwise in the order given."""
+        series = np.concatenate([part.series for part in parts])
+        joined = cls(np.concatenate([part.table for part in parts]), series, parts[0].size)
+        return joined[np.argsort(series, kind="stable")]
+
+    @property
+    def view(self) -> Climb:
+        return Climb(*(field.T for field in unpack(self.table.T, self.size)))
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return type(self)(self.table[rows], self.series[rows], self.size)
+
+    def ranks(self, merit: np.ndarray | None = None) -> np.ndarray:
+        """Each row's place within its series, from 0 for the highest merit or log-likelihood."""
+        order = np.lexsort((-(self.view.loglik if merit is None else merit), self.series))
+        ranks = np.empty(len(self), int)
+        ranks[order] = np.arange(len(self)) - np.searchsorted(
+            self.series[order], self.series[order]
+        )
+        return ranks
+
+    def best(self, count: int) -> Self:
+        """The `count` highest rows of each series."""
+        return self[self.ranks() < count]

@@ -1,0 +1,116 @@
+"""Covariances of estimates, with a reason for every entry that cannot be computed."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxscore.errors import unknown
+from jaxscore.estimation import derivatives
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.panel import Panel
+from jaxscore.numerics.kernels import Kernel
+
+KINDS = ("hessian", "opg", "sandwich", "asymptotic")
+FIXED = "it is fixed"
+ON_EDGE = "it is on the edge of its space"
+NOT_FINITE = "the derivatives of the likelihood are not finite"
+FLAT = "the likelihood is flat in it, so the data does not identify it"
+NOT_MAXIMUM = "the likelihood curves upward in it, so this is not a maximum"
+
+_SMALLEST_EIGENVALUE = 1e-10  # of the information matrix scaled to a unit diagonal
+_LEAST_LOADING = 1e-6
+
+
+class Covariances(NamedTuple):
+    """By series, over all of `Coordinates.names`."""
+
+    matrices: np.ndarray
+    reasons: np.ndarray
+    """Why each parameter's row is NaN, or ""."""
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diagonal(self.matrices, axis1=1, axis2=2))
+
+
+@Kernel
+def _working_jacobian(coordinates: Coordinates, vector: Array) -> Array:
+    """The derivative of the parameters in the working values of their constraints."""
+
+    def natural(working: Array) -> Array:
+        return coordinates.as_vector(coordinates.from_working(coordinates.as_dict(working)))
+
+    return jax.jacfwd(natural)(
+        coordinates.as_vector(coordinates.to_working(coordinates.as_dict(vector)))
+    )
+
+
+@Kernel
+def _asymptotic(coordinates: Coordinates, vector: Array) -> Array:
+    information = coordinates.model.information(coordinates.as_dict(vector))
+    return jax.numpy.pad(information, (0, len(vector) - len(information)))
+
+
+def _inverse(information: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse over the directions that are well determined, and the reasons for the others."""
+    identity, both = np.eye(moving.shape[1]), moving[:, :, None] & moving[:, None]
+    information = np.where(both, information, identity)
+    finite = np.isfinite(information).all((1, 2))
+    information[~finite] = identity
+    diagonal = abs(np.diagonal(information, axis1=1, axis2=2))
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, 1))
+    scale = scale[:, :, None] * scale[:, None]
+    values, vectors = np.linalg.eigh(information / scale)
+    sound = values > _SMALLEST_EIGENVALUE
+    inverse = (vectors * (sound / np.where(sound, values, 1))[:, None]) @ vectors.swapaxes(1, 2)
+    reasons = np.full(moving.shape, "", object)
+    for reason, directions in ((FLAT, ~sound), (NOT_MAXIMUM, values < -_SMALLEST_EIGENVALUE)):
+        reasons[(vectors**2 * directions[:, None]).sum(2) > _LEAST_LOADING] = reason
+    reasons[~finite] = NOT_FINITE
+    return np.where(both, inverse / scale, 0), reasons
+
+
+def covariances(
+    coordinates: Coordinates,
+    panel: Panel,
+    params: np.ndarray,
+    edges: np.ndarray,
+    kind: str = "hessian",
+) -> Covariances:
+    """The covariance of each series' estimates, with those on an edge held where they are."""
+    if kind not in KINDS:
+        raise unknown("covariance", kind, KINDS)
+    model, moving = coordinates.model, coordinates.free & ~edges
+    jacobian = np.tile(np.eye(params.shape[1]), (len(params), 1, 1))
+    if coordinates.constraints:
+        # On a constraint's edge the other parameters can move only along it.
+        for i in np.flatnonzero(edges.any(1)):
+            jacobian[i] = np.nan_to_num(_working_jacobian(coordinates, params[i]))
+    jacobian *= moving[:, None]
+    involved = abs(jacobian).any(2)
+
+    def in_working(matrices: np.ndarray) -> np.ndarray:
+        known = np.where(involved[:, :, None] & involved[:, None], matrices, 0)
+        with np.errstate(invalid="ignore"):
+            return jacobian.swapaxes(1, 2) @ known @ jacobian
+
+    if kind == "asymptotic":
+        information = np.stack(
+            [n * _asymptotic(coordinates, p) for n, p in zip(panel.nobs, params, strict=True)]
+        )
+    elif kind == "opg":
+        information = derivatives.outer_products(model, panel, params)
+    else:
+        information = -derivatives.hessians(model, panel, params)[2]
+    inverse, reasons = _inverse(in_working(information), moving)
+    if kind == "sandwich":
+        inverse = inverse @ in_working(derivatives.outer_products(model, panel, params)) @ inverse
+    matrices = jacobian @ inverse @ jacobian.swapaxes(1, 2)
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
+    reasons[(reasons == "") & ~((variances > 0) & (variances < np.inf))] = NOT_FINITE
+    reasons[edges], reasons[:, ~coordinates.free] = ON_EDGE, FIXED
+    lost = reasons != ""
+    matrices[lost[:, :, None] | lost[:, None]] = np.nan
+    return Covariances(matrices, reasons)

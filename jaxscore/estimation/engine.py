@@ -1,0 +1,119 @@
+"""The scheduler: feeds climbs to the kernel in blocks, on every core."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxscore.estimation.bfgs import BFGS
+from jaxscore.estimation.climbs import Climbs, Status
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.lanes import Program, Queue, advance
+from jaxscore.estimation.optax_optimiser import Optax
+from jaxscore.estimation.panel import Panel
+from jaxscore.numerics.kernels import platform
+from jaxscore.numerics.threads import in_threads, thread_count
+
+Progress = Callable[[int, int], None]
+"""Called with the number of climbs newly queued and newly finished."""
+
+_NARROW, _WIDE, _GPU = 8, 64, 4096
+_LANE_CELLS = 2**23  # observations across all lanes of a CPU, which bounds its memory
+_BLOCK_CELLS = 2**19  # observations in a block of data, which should stay in a cache
+_CALL_CELLS = 2**26  # observations evaluated before a call returns to the host
+
+
+def lane_count(climbs: int, capacity: int) -> int:
+    """The width of a kernel for about this many climbs. Few widths, so that few are compiled."""
+    if climbs <= 2 * _NARROW:
+        lanes = _NARROW
+    else:
+        lanes = _GPU if platform() != "cpu" and climbs >= _GPU // 4 else _WIDE
+    cells = _LANE_CELLS * (1 if platform() == "cpu" else 8)
+    while lanes > 1 and lanes * capacity > cells:
+        lanes //= 8
+    return lanes
+
+
+class Engine:
+    """Runs climbs of one model on one panel."""
+
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        panel: Panel,
+        climbs: int,
+        optimizer: Any = None,
+        progress: Progress | None = None,
+        batched: bool = False,
+    ) -> None:
+        """`climbs` is how many will run at once at most. `optimizer` is an optax one, or None.
+
+        `batched` compiles for many series even if this panel has one.
+        """
+        self.coordinates, self.panel = coordinates, panel
+        self.progress = progress or (lambda queued, finished: None)
+        self.lanes = lanes = lane_count(climbs, panel.capacity)
+        self.program = Program(
+            coordinates, BFGS() if optimizer is None else Optax(optimizer), lanes
+        )
+        self._memory = self.program.optimiser.memory_size(len(coordinates.names))
+        self._rows = lanes * int(np.clip(2**12 // self._memory, 2, 16))
+        fitting = int(np.clip(_BLOCK_CELLS // panel.capacity // lanes, 2, 4))
+        self.block = fitting * lanes if batched or len(panel) > 1 else 1
+        """The number of series in one call of a kernel."""
+
+    def begin(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
+        """Climbs from these points, which have not been evaluated."""
+        climbs = Climbs.at(series, points, units * self.coordinates.free, self._memory)
+        climbs.view.nobs[:] = self.panel.nobs[series]
+        return climbs
+
+    def evaluate(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
+        """Climbs that have evaluated their starting points, and no more."""
+        return self.run(self.begin(series, points, units), 1)
+
+    def run(self, climbs: Climbs, steps: int) -> Climbs:
+        """Continues each unfinished climb, in place, until it has spent `steps` evaluations."""
+        view = climbs.view
+        unfinished = np.isin(view.status, (Status.RUNNING, Status.MAX_STEPS)) & (view.steps < steps)
+        view.status[unfinished], view.budget[unfinished] = Status.RUNNING, steps
+        waiting = np.flatnonzero(unfinished)
+        threads = max(min(thread_count(), len(waiting) // self.lanes), 1)
+        lock, stop = threading.Lock(), threading.Event()
+        self.progress(len(waiting), 0)
+
+        def work(_: int) -> None:
+            nonlocal waiting
+            mine = waiting[:0]
+            while not stop.is_set():
+                with lock:
+                    # Shares shrink toward the end, so that the threads finish together.
+                    share = max(-(-len(waiting) // (2 * threads - 1)), self.lanes)
+                    offered = np.concatenate([mine, waiting[: min(share, self._rows - len(mine))]])
+                    new_series = np.diff(climbs.series[offered], prepend=-1) != 0
+                    rows = offered[np.cumsum(new_series) <= self.block]
+                    waiting = waiting[len(rows) - len(mine) :]
+                    last = not len(waiting)
+                if not len(rows):
+                    return
+                self._call(climbs, rows, last)
+                mine = rows[view.status[rows] == Status.RUNNING]
+                self.progress(0, len(rows) - len(mine))
+
+        in_threads(work, range(threads), stop)
+        return climbs
+
+    def _call(self, climbs: Climbs, rows: np.ndarray, last: bool) -> None:
+        series, slots = np.unique(climbs.series[rows], return_inverse=True)
+        table = np.zeros((self._rows, climbs.table.shape[1]), climbs.table.dtype)
+        table[: len(rows)] = climbs.table[rows]
+        indices = np.zeros((2, self._rows), np.int32)
+        indices[:, : len(rows)] = slots, self.panel.lengths[climbs.series[rows]]
+        ticks = max(_CALL_CELLS // (self.lanes * int(indices[1].max())), 1)
+        # While more climbs wait, the stragglers go back with them and no lane stands idle.
+        idle = self.lanes if last else 1 + max(self.lanes - len(rows), 0)
+        queue = Queue(table, *indices, *np.array([len(rows), idle, ticks], np.int32))
+        result = advance(self.program, queue, self.panel.take(series, self.block))
+        climbs.table[rows] = np.asarray(result)[: len(rows)]

@@ -1,0 +1,111 @@
+"""The log-likelihood of a batch of lanes and its exact gradient. The lane is every last axis.
+
+This runs the same `Recursion.step` as `Model.loglik`, but takes the reverse pass itself: JAX
+cannot reverse a loop whose length is an argument, and that length is what makes padding free.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.models.base import Model, Params
+from jaxscore.models.scan import Recursion, Rows, after_presample, presample_term
+
+
+def _lanes(function: Callable) -> Callable:
+    return jax.vmap(function, in_axes=-1, out_axes=-1)
+
+
+def _at(stacked: Any, t: Array) -> Any:
+    return jax.tree.map(
+        lambda a: lax.dynamic_index_in_dim(a, t, keepdims=False, allow_negative_indices=False),
+        stacked,
+    )
+
+
+class LaneLikelihood:
+    """The likelihood of `model` at `decode(point)`, for arrays like `points` and `rows`."""
+
+    def __init__(
+        self, model: Model, decode: Callable[[Array], Params], points: Array, rows: Rows
+    ) -> None:
+        self.model, self.decode = model, decode
+        params = jax.eval_shape(decode, jax.ShapeDtypeStruct(points.shape[:-1], points.dtype))
+        row = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape[1:-1], a.dtype), rows)
+        self.recursion = Recursion(model, params, row)
+        self._step = jax.jit(self.recursion.step)
+
+    def _row(self, rows: Rows, t: Array) -> Rows:
+        return after_presample(self.model, _at(rows, t), t)
+
+    def _prepare(self, point: Array, head: Rows) -> tuple[tuple[Any, Any, Array], Any]:
+        """The real constants, first state and presample term, then the rest and the verdict."""
+        params = self.decode(point)
+        opening = presample_term(self.model, params, head) if self.model.presample else 0.0
+        parts = (*self.recursion.prepare(params), jnp.asarray(opening, point.dtype))
+        smooth, rest = eqx.partition(parts, eqx.is_inexact_array)
+        return smooth, (rest, self.model.admits(params))
+
+    def _head(self, rows: Rows) -> Rows:
+        return jax.tree.map(lambda a: a[: max(self.model.presample, 1)], rows)
+
+    def value_and_gradient(self, points: Array, rows: Rows, length: Array) -> tuple[Array, Array]:
+        """Both for the first `length` rows. The value is -inf where the point is impossible."""
+        head = self._head(rows)
+        smooth, pull_back, (rest, admitted) = jax.vjp(
+            lambda p: _lanes(self._prepare)(p, head), points, has_aux=True
+        )
+        constants, first, opening = eqx.combine(smooth, rest)
+
+        def forward(t: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
+            state, stored = carry
+            stored = jax.tree.map(
+                lambda all_, one: lax.dynamic_update_index_in_dim(
+                    all_, one, t, 0, allow_negative_indices=False
+                ),
+                stored,
+                state,
+            )
+            return _lanes(self._step)(constants, state, self._row(rows, t))[0], stored
+
+        def reverse_step(constants: Any, state: Any, row: Rows, pull: Any) -> tuple[Array, Any]:
+            inputs, others = eqx.partition((constants, state), eqx.is_inexact_array)
+
+            def step(inputs: Any) -> tuple[Any, Array]:
+                following, term = self._step(*eqx.combine(inputs, others), row)
+                return eqx.filter(following, eqx.is_inexact_array), term
+
+            (_, term), transposed = jax.vjp(step, inputs)
+            return term, transposed((pull, jnp.ones_like(term)))[0]
+
+        def backward(done: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
+            slopes, pull, total = carry
+            t = length - 1 - done
+            term, (change, pull) = _lanes(reverse_step)(
+                constants, _at(stored, t), self._row(rows, t), pull
+            )
+            return jax.tree.map(jnp.add, slopes, change), pull, total + term
+
+        room = jax.tree.map(lambda a: lax.empty((len(rows.y), *a.shape), a.dtype), first)
+        stored = lax.fori_loop(0, length, forward, (first, room))[1]
+        zeros = jax.tree.map(jnp.zeros_like, smooth[:2])
+        slopes, pull, total = lax.fori_loop(0, length, backward, (*zeros, opening))
+        (gradient,) = pull_back((slopes, pull, jnp.ones_like(opening)))
+        return jnp.where(admitted & jnp.isfinite(total), total, -jnp.inf), gradient
+
+    def terms(self, points: Array, rows: Rows, length: Array) -> Array:
+        """Each observation's term, with time first. Differentiable in forward mode."""
+        smooth, (rest, _) = _lanes(self._prepare)(points, self._head(rows))
+        constants, first, opening = eqx.combine(smooth, rest)
+
+        def forward(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+            state, term = _lanes(self._step)(constants, carry[0], self._row(rows, t))
+            return state, lax.dynamic_update_index_in_dim(carry[1], term, t, 0)
+
+        room = jnp.zeros((len(rows.y), *opening.shape), opening.dtype)
+        terms = lax.fori_loop(0, length, forward, (first, room))[1]
+        return terms.at[max(self.model.presample - 1, 0)].add(opening)

@@ -1,0 +1,54 @@
+"""What a model reports at given parameters, for one padded series."""
+
+from collections import OrderedDict
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.models.base import Model, Params
+from jaxscore.models.scan import Rows, run
+from jaxscore.numerics.kernels import Kernel
+
+
+class Filtered(NamedTuple):
+    loglik: Any
+    columns: dict[tuple[str, bool], Any]
+    """By name, and by whether the column is an angle."""
+
+
+@Kernel
+def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
+    """The log-likelihood, and each row's one-step-ahead parameters."""
+    terms, states, _ = run(model, params, rows)
+
+    def describe(state: Any, row: Rows) -> dict[tuple[str, bool], Array]:
+        angles = model.predict(params, state, *row.extra).angles()
+        angles |= {"loc"} if model.support.columns[0].circular else set()
+        values = model.describe(params, state, row.y, *row.extra)
+        return OrderedDict(((name, name in angles), value) for name, value in values.items())
+
+    total = terms.sum()
+    return Filtered(
+        jnp.where(jnp.isfinite(total), total, -jnp.inf), jax.vmap(describe)(states, rows)
+    )
+
+
+@Kernel
+def commentary(model: Model, params: Params, rows: Rows) -> tuple[dict, dict]:
+    """The model's measures of fit and its remarks."""
+    return OrderedDict(model.statistics(params, rows)), OrderedDict(model.remarks(params, rows))
+
+
+@Kernel
+def derived(model: Model, params: Params) -> dict[str, tuple[Array, Array]]:
+    """Each derived quantity, and its gradient in the order of the model's parameters."""
+
+    def quantities(vector: Array) -> tuple[dict, dict]:
+        values = OrderedDict(model.derived(dict(zip(model.parameters, vector, strict=True))))
+        return values, values
+
+    vector = jnp.stack([params[name] for name in model.parameters])
+    slopes, values = jax.jacfwd(quantities, has_aux=True)(vector)
+    return OrderedDict((name, (value, slopes[name])) for name, value in values.items())

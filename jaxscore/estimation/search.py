@@ -1,0 +1,141 @@
+"""The search for the maximum of every series in a panel: screen, climb, and review."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxscore.errors import whole_number
+from jaxscore.estimation.choices import climb_choices, pattern_count
+from jaxscore.estimation.climbs import Climbs, Status
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.engine import Engine, Progress
+from jaxscore.estimation.evolution import evolve
+from jaxscore.estimation.optax_optimiser import Optax
+from jaxscore.estimation.optima import Optima, review
+from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.starts import Candidates, Values
+from jaxscore.models.base import Model
+from jaxscore.models.starts import Search
+
+# A first maximum ends the search only in a sample this long, and only if no bounded or circular
+# parameter has a larger standard error on its link scale.
+_TRUSTED_NOBS, _TRUSTED_ERROR = 200, 0.5
+_TABLE_BYTES = 2**27
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a caller may ask of a search. `js.fit` describes each."""
+
+    fixed: Values = field(default_factory=dict)
+    start: Values = field(default_factory=dict)
+    starts: int | None = None
+    seed: int = 0
+    max_steps: int | None = None
+    optimizer: Any = None
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0, 2**63 - 1)
+        for name, most in (("starts", 100_000), ("max_steps", 10_000_000)):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), 1, most)
+        if self.optimizer is not None:
+            Optax(self.optimizer)
+
+    def steps(self, model: Model) -> int:
+        """The evaluations that one climb may spend."""
+        default = 300 + 40 * len(model.parameters) if self.optimizer is None else 5000
+        return self.max_steps or default
+
+    def effort(self, model: Model) -> Search:
+        """The model's own search, scaled to `starts`."""
+        search = model.search
+        if self.starts is None:
+            return search
+        candidates = max(-(-search.candidates * self.starts // search.starts), 8)
+        generations = search.generations if self.starts > 1 else 0
+        return dataclasses.replace(
+            search, candidates=candidates, starts=self.starts, scouts=0, generations=generations
+        )
+
+    def of_series(self, series: slice | np.ndarray) -> "Options":
+        """These options for part of the panel."""
+
+        def part(values: Values) -> Values:
+            return {name: v[series] if np.ndim(v) else v for name, v in values.items()}
+
+        return dataclasses.replace(self, fixed=part(self.fixed), start=part(self.start))
+
+
+def search(
+    model: Model, panel: Panel, options: Options, progress: Progress | None = None
+) -> Optima:
+    """Every optimum found for each series. No series' result depends on the others."""
+    coordinates, effort = Coordinates(model, frozenset(options.fixed)), options.effort(model)
+    climbs = max(effort.starts, pattern_count(model))
+    row_bytes = 8 * (len(coordinates.names) + 4) ** 2
+    # A large panel goes in parts, so that the memory for its climbs is bounded.
+    size = max(_TABLE_BYTES // (row_bytes * max(effort.candidates, climbs)), 2)
+    size = -(-len(panel) // -(-len(panel) // size))
+    found = []
+    for first in range(0, len(panel), size):
+        part = np.s_[first : first + size]
+        engine = Engine(
+            coordinates,
+            panel.part(part),
+            len(panel) * climbs,
+            options.optimizer,
+            progress,
+            len(panel) > 1,
+        )
+        found.append(
+            _search(engine, effort, options.of_series(part)).renumbered(np.arange(len(panel))[part])
+        )
+    return Optima.join(found)
+
+
+def _search(engine: Engine, effort: Search, options: Options) -> Optima:
+    model, everyone = engine.coordinates.model, np.arange(len(engine.panel))
+    steps = options.steps(model)
+    candidates = Candidates.draw(engine, effort.candidates, options.seed, options.fixed)
+    origins = candidates.points[:, 0]
+
+    def climb(screened: Climbs) -> Climbs:
+        measured = candidates.measured(engine, screened)
+        return (
+            climb_choices(engine, measured, steps) if model.choices else engine.run(measured, steps)
+        )
+
+    done, screened, remaining = [], [], everyone
+    if options.start:
+        whole = {*options.start, *options.fixed} >= {*model.parameters}
+        given = Candidates.draw(
+            engine, 1 if whole else 8, options.seed, {**options.start, **options.fixed}
+        )
+        done.append(climb(given.screened(engine, everyone, np.s_[:]).best(1)))
+    elif effort.scouts:
+        scouts = candidates.screened(engine, everyone, np.s_[: effort.scouts])
+        leading = scouts.ranks() == 0
+        done.append(climb(scouts[leading]))
+        screened.append(scouts[~leading])
+    if done and effort.scouts:
+        first = review(engine, done[0], origins)
+        remaining = np.setdiff1d(everyone, first.series[_trusted(engine, done[0], first)])
+    if len(remaining) and effort.starts > len(done):
+        screened = [part[np.isin(part.series, remaining)] for part in screened]
+        others = candidates.screened(engine, remaining, np.s_[effort.scouts if screened else 0 :])
+        pool = Climbs.join(*screened, others)
+        if effort.generations:
+            pool = evolve(engine, pool, effort, options.seed, origins)
+        done.append(climb(pool.best(effort.starts - len(done))))
+    return review(engine, Climbs.join(*done), origins).distinct()
+
+
+def _trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
+    """Whether each climb ended at a maximum so sharp that another is unlikely to be higher."""
+    view = climbs.view
+    pure = [domain.ends > 0 or domain.circular for domain in engine.coordinates.domains]
+    sharp = (view.variance[:, pure] < _TRUSTED_ERROR**2).all(1) & (view.nobs >= _TRUSTED_NOBS)
+    return sharp & (reviewed.status == Status.CONVERGED) & (reviewed.flaw == "")

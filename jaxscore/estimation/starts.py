@@ -1,0 +1,143 @@
+"""Candidate starting points for every series of a panel."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.errors import unknown
+from jaxscore.estimation.climbs import Climbs
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.engine import Engine
+from jaxscore.models.scan import Rows
+from jaxscore.models.starts import Draw, data_scale, spread_over
+from jaxscore.numerics.kernels import Kernel
+from jaxscore.numerics.threads import in_threads
+
+Values = Mapping[str, Any]
+"""Parameter values by name: each a number, or an array with one for each series."""
+
+_LONGEST_LINK_UNIT = 5.0
+_PER_CALL = 32
+
+
+class _Draws(NamedTuple):
+    index: Any
+    uniforms: Any
+    normals: Any
+
+
+def _draws(seed: int, first: int, size: int) -> _Draws:
+    """The randomness of `_PER_CALL` candidates, from number `first` on."""
+    generator, shape = np.random.default_rng([seed, first]), (_PER_CALL, 8 * size + 16)
+    index = np.arange(first, first + _PER_CALL, dtype=np.int32)
+    return _Draws(index, generator.random(shape), generator.standard_normal(shape))
+
+
+def _candidate(
+    coordinates: Coordinates, rows: Rows, given: Array, draws: _Draws
+) -> tuple[Array, Array]:
+    model, draw = coordinates.model, Draw(*draws)
+    start = model.starting_point(rows.y, rows.x, draw)
+    for name in {*start.values, *start.units} - {*coordinates.names}:
+        raise unknown("parameter in starting_point", name, coordinates.names)
+    values = {name: options[0] for name, options in model.choices.items()} | dict(start.values)
+    scale = functools.cache(lambda: data_scale(model.support, rows.y))
+    working = dict(model.parameters)
+    for constraint in model.joint_constraints:
+        if missing := [name for name in constraint.names if name not in values]:
+            spread = [spread_over(domain, *scale(), draw) for domain in constraint.domains]
+            drawn = dict(zip(constraint.names, constraint.from_working(spread), strict=True))
+            values |= {name: drawn[name] for name in missing}
+    values |= {n: spread_over(d, *scale(), draw) for n, d in working.items() if n not in values}
+    params = {
+        n: jnp.where(jnp.isnan(v), values[n], v) for n, v in coordinates.as_dict(given).items()
+    }
+
+    def unit(name: str, ends: int) -> Array:
+        if name in start.units:
+            size = abs(jnp.asarray(start.units[name]))
+            size = jnp.where((size > 0) & (size < jnp.inf), size, 1)
+            return jnp.minimum(size, _LONGEST_LINK_UNIT) if ends else size
+        # A negative unit asks for a measurement, and gives the data's spread to guide it.
+        return -jnp.ones(()) if ends or name in model.choices else -scale()[1]
+
+    units = jnp.stack(
+        [unit(n, e) for n, e in zip(coordinates.names, coordinates.ends, strict=True)]
+    )
+    return coordinates.encode(params).astype(given.dtype), units.astype(given.dtype)
+
+
+@Kernel
+def _candidates(
+    coordinates: Coordinates, block: Rows, given: Array, draws: _Draws
+) -> tuple[Array, Array]:
+    each_draw = jax.vmap(functools.partial(_candidate, coordinates), (None, None, 0))
+    return jax.vmap(each_draw, (0, 0, None))(block, given, draws)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Points and units, by series, then candidate, then coordinate."""
+
+    points: np.ndarray
+    units: np.ndarray
+
+    @classmethod
+    def draw(cls, engine: Engine, count: int, seed: int, given: Values) -> "Candidates":
+        """`count` candidates for each series, with the parameters in `given` at those values."""
+        coordinates, panel = engine.coordinates, engine.panel
+        size, block = len(coordinates.names), min(engine.block, engine.lanes)
+        values = np.full((len(panel), size), np.nan, panel.rows.y.dtype)
+        for name, value in given.items():
+            values[:, coordinates.names.index(name)] = value
+        draws = [_draws(seed, first, size) for first in range(0, count, _PER_CALL)]
+        points, units = np.empty((2, len(panel), len(draws) * _PER_CALL, size), values.dtype)
+
+        def fill(first: int) -> None:
+            series = np.arange(first, min(first + block, len(panel)))
+            rows, known = panel.take(series, block), np.resize(values[series], (block, size))
+            for part in draws:
+                results = _candidates(coordinates, rows, known, part)
+                for whole, result in zip((points, units), results, strict=True):
+                    place = np.s_[first : first + block, part.index[0] : part.index[-1] + 1]
+                    whole[place] = np.asarray(result)[: len(series)]
+
+        in_threads(fill, range(0, len(panel), block))
+        return cls(points[:, :count], units[:, :count])
+
+    def screened(self, engine: Engine, series: np.ndarray, which: slice) -> Climbs:
+        """The candidates `which` of each of `series`, evaluated."""
+        points, units = self.points[series, which], self.units[series, which]
+        each, size = points.shape[1:]
+        climbs = engine.begin(
+            series.repeat(each), points.reshape(-1, size), abs(units).reshape(-1, size)
+        )
+        return engine.run(climbs, 1)
+
+    def measured(self, engine: Engine, climbs: Climbs) -> Climbs:
+        """Screened climbs, with each unit that the model left out taken from the curvature."""
+        free, ends = engine.coordinates.free, engine.coordinates.ends
+        missing = np.flatnonzero((self.units[0, 0] < 0) & free)
+        if not len(missing) or not len(climbs):
+            return climbs
+        view, count = climbs.view, len(missing)
+        guide = abs(self.units[climbs.series, 0])[:, missing]
+        steps = np.finfo(guide.dtype).eps ** 0.25 * np.minimum(guide, 1)
+        points = view.point[:, None].repeat(count, 1)
+        points[:, range(count), missing] += steps
+        probes = engine.evaluate(
+            climbs.series.repeat(count), points.reshape(-1, climbs.size), view.unit.repeat(count, 0)
+        )
+        slopes = probes.view.gradient.reshape(points.shape)[:, range(count), missing]
+        with np.errstate(all="ignore"):
+            sizes = np.sqrt(view.nobs[:, None] * steps / abs(slopes - view.gradient[:, missing]))
+        longest = np.where(ends[missing] > 0, _LONGEST_LINK_UNIT, 10 * np.maximum(guide, 1))
+        units = view.unit.copy()
+        units[:, missing] = np.where(sizes > 0, np.minimum(sizes, longest), guide)
+        return engine.begin(climbs.series, view.point, units)

@@ -1,0 +1,1 @@
+"""Simulated paths, predictive distributions and risk. Arrays only."""

@@ -1,0 +1,1 @@
+"""`Model`, its one scan, and the built-in families."""

@@ -1,0 +1,267 @@
+"""The base class of models."""
+
+import functools
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxscore.distributions.base import Distribution
+from jaxscore.errors import DataError, SpecificationError
+from jaxscore.models import scan
+from jaxscore.models.config import Specification
+from jaxscore.models.scan import Rows
+from jaxscore.models.starts import Draw, Search, Start
+from jaxscore.numerics.constraints import Constraint
+from jaxscore.numerics.domains import Domain
+from jaxscore.numerics.elementary import floating
+
+Params = Mapping[str, Any]
+
+
+class Model(Specification):
+    """An observation-driven model: a state gives a law, and an observation gives the next state.
+
+    A subclass sets `parameters`, a dict of name to domain, and defines `initial`, `predict` and
+    `update`. If it names `regressors`, the last two also get the current row `x`. Everything else
+    is optional; docs/writing-a-model.md describes it.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def parameters(self) -> Mapping[str, Domain]: ...
+        @property
+        def regressors(self) -> tuple[str, ...]: ...
+        @property
+        def lags(self) -> int: ...
+    else:
+        # Plain attributes, so that a subclass may use an attribute, a field or a property.
+        parameters = {}  # noqa: RUF012
+        regressors = ()
+        lags = 0  # earlier observations without which a term is left out
+
+    # The model itself.
+
+    def initial(self, params: Params) -> Any:
+        """The first state: any pytree of arrays."""
+        raise SpecificationError(f"{type(self).__name__} must define initial(self, params).")
+
+    def predict(self, params: Params, state: Any, *x: Array) -> Distribution:
+        """The law of the next observation."""
+        raise SpecificationError(f"{type(self).__name__} must define predict(self, params, state).")
+
+    def update(self, params: Params, state: Any, y: Array, *x: Array) -> Any:
+        """The state that follows observation `y`."""
+        raise SpecificationError(
+            f"{type(self).__name__} must define update(self, params, state, y)."
+        )
+
+    def skip(self, params: Params, state: Any) -> Any:
+        """The state that follows a missing observation."""
+        return state
+
+    # The array level.
+
+    def loglik(self, params: Params, y: ArrayLike, x: ArrayLike | None = None) -> Array:
+        """The log-likelihood, or -inf where the parameters or the data are impossible."""
+        params, rows = self._arrays(params, y, x)
+        total = scan.run(self, params, rows).terms.sum()
+        possible = self.support_at(params).contains(rows.y) | jnp.isnan(rows.y)
+        return jnp.where(
+            self.admits(params) & possible.all() & jnp.isfinite(total), total, -jnp.inf
+        )
+
+    def filter(self, params: Params, y: ArrayLike, x: ArrayLike | None = None) -> dict[str, Array]:
+        """The one-step-ahead parameters of each observation, by name and in natural units."""
+        params, rows = self._arrays(params, y, x)
+
+        def describe(state: Any, row: Rows) -> dict[str, Array]:
+            # JAX would sort the keys of a plain dict.
+            return OrderedDict(self.describe(params, state, row.y, *row.extra))
+
+        return jax.vmap(describe)(scan.run(self, params, rows).states, rows)
+
+    def sample(self, params: Params, key: Array, n: int, x: ArrayLike | None = None) -> Array:
+        """A simulated series of `n` observations."""
+        params, first = _floats(params), jax.random.fold_in(key, 0)
+        keys = jax.random.split(jax.random.fold_in(key, 1), n)
+        state = self.draw_initial(params, first)
+        return scan.simulate(self, params, state, keys, self._regressors(x, n))[0]
+
+    def _arrays(self, params: Params, y: ArrayLike, x: ArrayLike | None) -> tuple[Params, Rows]:
+        if missing := [name for name in self.parameters if name not in params]:
+            raise SpecificationError(f"params has no value for: {', '.join(missing)}.")
+        y = floating(y)
+        return _floats(params), Rows(y, self._regressors(x, len(y)))
+
+    def _regressors(self, x: ArrayLike | None, n: int) -> Array | None:
+        if not self.regressors:
+            return None
+        shape = (n, len(self.regressors))
+        if x is None or jnp.shape(x) not in (shape, shape[: 1 + (shape[1] > 1)]):
+            raise DataError(
+                f"The model needs x of shape {shape}, for {', '.join(self.regressors)}."
+            )
+        return floating(x).reshape(shape)
+
+    # What the model is defined on.
+
+    @property
+    def support(self) -> Domain:
+        """Where observations lie."""
+        return _support(self)
+
+    def support_at(self, params: Params) -> Domain:
+        """`support`, also for a model whose `params` hold more than its declared parameters."""
+
+        def law() -> Distribution:
+            x = [jnp.zeros(len(self.regressors))] if self.regressors else []
+            return self.predict(params, self.initial(params), *x)
+
+        predicted = eqx.filter_eval_shape(law)
+        if not isinstance(predicted, Distribution):
+            raise SpecificationError(
+                f"{type(self).__name__}.predict must return a distribution, such as "
+                f"dist.Normal(loc, scale), not {type(predicted).__name__}."
+            )
+        return predicted.support
+
+    @property
+    def joint_constraints(self) -> tuple[Constraint, ...]:
+        """Conditions on several parameters at once, which the search meets by construction."""
+        return ()
+
+    def requirements(self, params: Params) -> dict[str, Array]:
+        """Further conditions on the parameters: each one's wording, and whether it holds."""
+        return {}
+
+    def admits(self, params: Params) -> Array:
+        """Whether the parameters lie in their domains and meet every condition."""
+        checks = [domain.admits(params[name]) for name, domain in self.parameters.items()]
+        checks += [c.admits([params[name] for name in c.names]) for c in self.joint_constraints]
+        checks += self.requirements(params).values()
+        return functools.reduce(jnp.logical_and, checks, jnp.asarray(True))
+
+    # The start of the sample, for a model on lags.
+
+    @property
+    def presample(self) -> int:
+        """How many first observations enter through `presample_loglik`: 0 or `lags`."""
+        return 0
+
+    def presample_loglik(self, params: Params, first: Array) -> Array:
+        """The joint log density of the first `presample` observations."""
+        raise NotImplementedError
+
+    @property
+    def assumes_presample(self) -> bool:
+        """Whether `initial` stands in for the lags before the sample, so that every term counts."""
+        return False
+
+    def counted(self, y: Any) -> Any:
+        """Which observations add a term. `y` is a NumPy or JAX array, and may be a batch."""
+        xp = y.__array_namespace__()
+        seen, counted = self.support.observed(y), self.support.has_density(y)
+        n = seen.shape[-1]
+        if self.lags:
+            before = xp.full((*seen.shape[:-1], self.lags), self.assumes_presample)
+            padded = xp.concat([before, seen], axis=-1)
+            for lag in range(self.lags):
+                counted = counted & padded[..., lag : lag + n]
+        if 0 < self.presample <= n:
+            whole = xp.all(seen[..., : self.presample], axis=-1, keepdims=True)
+            counted = counted | (whole & (xp.arange(n) < self.presample))
+        return counted
+
+    # Guidance for the search.
+
+    @property
+    def search(self) -> Search:
+        """The effort that a fit spends by default."""
+        return Search(scouts=16)
+
+    def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
+        """One candidate for a series with gaps. The lowest `draw.index` should be the likeliest."""
+        return Start({})
+
+    @property
+    def regimes(self) -> tuple[tuple[str, ...], ...]:
+        """Groups of parameters that a global search exchanges whole between candidates."""
+        return ()
+
+    @property
+    def choices(self) -> Mapping[str, tuple[float, ...]]:
+        """Discrete settings to search, each with its values. They arrive in `params`."""
+        return {}
+
+    def chosen(self, values: Mapping[str, float]) -> "Model":
+        """The model with its `choices` settled."""
+        return self
+
+    def relabel(self, params: Params) -> Params:
+        """The standard one among parameters of equal likelihood, such as regimes in order."""
+        return params
+
+    def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
+        """Reasons to pass over a maximum: each one's wording, and whether it applies."""
+        return {}
+
+    # What a fit reports.
+
+    def describe(self, params: Params, state: Any, y: Array, *x: Array) -> dict[str, Array]:
+        """One row of `filter`. `y` is that row's observation, which may be missing."""
+        return self.predict(params, state, *x).values()
+
+    def derived(self, params: Params) -> dict[str, Array]:
+        """Functions of the parameters, which a fit reports with standard errors."""
+        return {}
+
+    def statistics(self, params: Params, rows: Rows) -> dict[str, Array]:
+        """Measures of fit for the summary."""
+        return {}
+
+    def remarks(self, params: Params, rows: Rows) -> dict[str, Array]:
+        """Notes for the summary: each one's wording, and whether it applies."""
+        return {}
+
+    def information(self, params: Params) -> Array:
+        """The asymptotic information of one observation, in natural units."""
+        raise SpecificationError(
+            f"{type(self).__name__} has no asymptotic information matrix. "
+            "Use the 'hessian', 'opg' or 'sandwich' covariance."
+        )
+
+    def limit(self, params: Mapping[str, float]) -> "Limit | None":
+        """The simpler model toward which these estimates run, if there is one."""
+        return None
+
+    def draw_initial(self, params: Params, key: Array) -> Any:
+        """The state from which a simulation starts."""
+        return self.initial(params)
+
+
+class Limit(NamedTuple):
+    """A simpler model that an estimate approaches."""
+
+    model: Model
+    start: dict[str, float]
+    reason: str
+
+
+def _floats(params: Params) -> Params:
+    return {name: floating(v) if eqx.is_array_like(v) else v for name, v in params.items()}
+
+
+@functools.lru_cache(maxsize=512)
+def _support(model: Model) -> Domain:
+    values = {name: domain.interior for name, domain in model.parameters.items()}
+    values |= {name: options[0] for name, options in model.choices.items()}
+    found = []
+    jax.eval_shape(lambda params: found.append(model.support_at(params)), values)
+    return found[0]

@@ -1,0 +1,95 @@
+"""What a model tells the search: where to start, and how hard to look."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxscore.numerics.domains import Domain
+from jaxscore.numerics.elementary import exp
+from jaxscore.numerics.statistics import centre_and_spread, direction_and_length
+
+
+@dataclass(frozen=True)
+class Search:
+    """The effort that a fit spends by default."""
+
+    candidates: int = 32
+    """Starting points drawn, of which the most likely are climbed."""
+    starts: int = 8
+    """Climbs to a maximum."""
+    scouts: int = 0
+    """If positive, the best of this many candidates is climbed first, and a sharp interior
+    maximum found from there ends the search."""
+    generations: int = 0
+    """Rounds of recombination before the climbs. They need `Model.regimes`."""
+
+
+class Start(NamedTuple):
+    """One starting point. Parameters left out of either field get a general default."""
+
+    values: Mapping[str, ArrayLike]
+    """In natural units."""
+    units: Mapping[str, ArrayLike] = {}
+    """A step on the link scale that costs about 1/2 in log-likelihood per observation. For a
+    parameter under a `Constraint`, a step in the link of its working value."""
+
+
+class Draw:
+    """The randomness of one candidate. It depends on the seed and `index` alone."""
+
+    def __init__(self, index: Array, uniforms: Array, normals: Array) -> None:
+        self.index = index
+        self._uniforms, self._normals, self._used = uniforms, normals, -1
+
+    def _next(self, pool: Array) -> Array:
+        self._used += 1
+        return pool[self._used % len(pool)]
+
+    def uniform(self) -> Array:
+        """A new draw from (0, 1)."""
+        return self._next(self._uniforms)
+
+    def normal(self) -> Array:
+        """A new standard normal draw."""
+        return self._next(self._normals)
+
+    def first(self, planned: Sequence[ArrayLike], later: ArrayLike) -> Array:
+        """`planned[index]` for the first candidates, and `later` for the rest."""
+        value = jnp.asarray(later)
+        for index, choice in enumerate(planned):
+            value = jnp.where(self.index == index, choice, value)
+        return value
+
+
+def data_scale(support: Domain, y: Array) -> tuple[Array, Array]:
+    """The centre and the spread of the last column of a series with gaps."""
+    y = y[:, -1] if support.shape else y
+    weights = 1.0 * ~jnp.isnan(y)
+    if support.columns[-1].circular:
+        return direction_and_length(y, weights)[0], jnp.ones(())
+    return centre_and_spread(y, weights)
+
+
+def spread_over(domain: Domain, centre: Array, spread: Array, draw: Draw) -> Array:
+    """A candidate for a parameter of which only the domain is known.
+
+    It may be a pure number or be in the data's units, so the candidates try each reading.
+    """
+    z, u = draw.normal(), draw.uniform()
+    if domain.circular:
+        return centre + jnp.where(draw.index < 8, 0, 2 * math.pi * u)
+    if domain.ends == 2:
+        return domain.from_link(1.5 * z)
+    if domain.ends == 0:
+        in_units = jnp.where(draw.index < 8, draw.index % 2 == 0, u < 0.5)
+        return jnp.where(in_units, centre + 0.05 * spread * z, 0.2 * z * jnp.minimum(spread, 1))
+    if domain.low:
+        return domain.low + exp(1.2 + 0.7 * z)
+    reading = jnp.where(draw.index < 8, draw.index // 2, jnp.floor(4 * u))
+    sizes = [spread**2 / 4, spread, jnp.ones(()), abs(centre) + spread]
+    return jnp.select([reading == i for i in range(4)], sizes) * exp(0.7 * z)

@@ -1,0 +1,1 @@
+"""Special functions, domains, quadrature and the compilation of kernels."""

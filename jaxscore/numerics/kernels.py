@@ -1,0 +1,95 @@
+"""How a kernel is compiled: once for each model and shape, and as one native loop on a CPU."""
+
+import contextlib
+import contextvars
+import functools
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental.scheduling_groups import xla_metadata_call
+
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 2}
+_KEPT = 128  # compiled versions of one kernel; each holds memory maps, which are limited
+_fusing = contextvars.ContextVar("fusing", default=False)
+
+
+def platform() -> str:
+    """The kind of device on which this thread's kernels run."""
+    device = jax.config.jax_default_device
+    return getattr(device, "platform", device) or jax.default_backend()
+
+
+def fusing() -> bool:
+    """Whether the kernel being traced is for a CPU that takes fused calls."""
+    return _fusing.get()
+
+
+def fused(function: Callable) -> Callable:
+    """Inside a `Kernel`, makes `function` one native call in place of one call an operation.
+
+    It must be outermost, after `grad` and `vmap`. XLA's feature is experimental and refuses some
+    operations (sorts, LAPACK calls, large reductions); the kernel then compiles without it.
+    """
+    if not fusing():
+        return function
+    return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")
+
+
+def _signature(array: Any) -> Hashable:
+    return np.shape(array), getattr(array, "dtype", type(array)), getattr(array, "sharding", None)
+
+
+class Kernel:
+    """A compiled function whose first argument is static. Equal first arguments share code."""
+
+    def __init__(self, function: Callable) -> None:
+        self.function = function
+        self._compiled: OrderedDict[Hashable, Callable] = OrderedDict()
+        self._lock = threading.RLock()
+        functools.update_wrapper(self, function)
+
+    def __call__(self, static: Hashable, *arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        context = (jax.config.jax_enable_x64, jax.config.jax_default_device)
+        key = (static, structure, tuple(map(_signature, leaves)), context)
+        with self._lock:
+            compiled = self._compiled.pop(key, None) or self._compile(static, arguments)
+            self._compiled[key] = compiled
+            if len(self._compiled) > _KEPT:
+                self._compiled.popitem(last=False)
+        return compiled(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
+    def _compile(self, static: Hashable, arguments: tuple) -> Callable:
+        def build(options: dict | None) -> Callable:
+            token = _fusing.set(options is not None)
+            try:
+                function = jax.jit(functools.partial(self.function, static))
+                return function.lower(*arguments).compile(options)
+            finally:
+                _fusing.reset(token)
+
+        if platform() == "cpu":
+            try:
+                return build(_CPU_OPTIONS)
+            except jax.errors.JaxRuntimeError:
+                pass
+        return build(None)
+
+
+@contextlib.contextmanager
+def precision(double: bool = True) -> Iterator[None]:
+    """The scope of a table-level call, and its decorator: float64 whatever the caller has set."""
+    with (
+        jax.enable_x64(double),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+    ):
+        yield

@@ -1,0 +1,180 @@
+"""Splits a loop's step into the part that never changes and the part that does.
+
+A model's methods recompute everything at every step: log-gamma terms of static shapes, the same
+density in `predict` and in `update`. XLA does not move such work out of a loop on a CPU, and it
+differentiates each copy. So the step is traced once, repeated operations are merged, slow
+elementary functions are replaced, and whatever depends on the parameters alone is set apart.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend import core
+
+from jaxscore.numerics.elementary import VECTORISED
+
+_CONSTANT, _FIXED, _VARYING = range(3)
+
+
+@dataclass(frozen=True)
+class _Operation:
+    name: str
+    apply: Callable[..., Sequence[Array]]
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+
+
+def _bound(equation: core.JaxprEqn) -> Callable[..., Sequence[Array]]:
+    def apply(*values: Array) -> Sequence[Array]:
+        primitive = equation.primitive
+        with equation.ctx.manager:
+            result = primitive.bind(*values, **primitive.get_bind_params(equation.params))
+        return result if primitive.multiple_results else [result]
+
+    return apply
+
+
+class _Graph:
+    """A flat list of operations on numbered values, each with what it depends on."""
+
+    def __init__(self) -> None:
+        self.levels: list[int] = []
+        self.constants: dict[int, Any] = {}
+        self.sources: dict[int, _Operation] = {}
+        self._known: dict[Any, tuple[int, ...]] = {}
+
+    def value(self, level: int) -> int:
+        self.levels.append(level)
+        return len(self.levels) - 1
+
+    def constant(self, value: Any, key: Any = None) -> int:
+        key = key or id(value)
+        if key not in self._known:
+            self._known[key] = (self.value(_CONSTANT),)
+            self.constants[self._known[key][0]] = value
+        return self._known[key][0]
+
+    def add(
+        self, name: str, apply: Callable, inputs: Sequence[int], key: Any = (), count: int = 1
+    ) -> tuple[int, ...]:
+        signature = (name, tuple(inputs), key)
+        if signature not in self._known:
+            level = max((self.levels[i] for i in inputs), default=_CONSTANT)
+            outputs = tuple(self.value(level) for _ in range(count))
+            self.sources |= dict.fromkeys(outputs, _Operation(name, apply, tuple(inputs), outputs))
+            self._known[signature] = outputs
+        return self._known[signature]
+
+    def inline(self, closed: core.ClosedJaxpr, inputs: Sequence[int]) -> Sequence[int]:
+        jaxpr = closed.jaxpr
+        numbers = dict(zip(jaxpr.invars, inputs, strict=True))
+        numbers |= dict(zip(jaxpr.constvars, map(self.constant, closed.consts), strict=True))
+
+        def number(atom: Any) -> int:
+            if isinstance(atom, core.Literal):
+                return self.constant(atom.val, (atom.aval, np.asarray(atom.val).tobytes()))
+            return numbers[atom]
+
+        for equation in jaxpr.eqns:
+            outputs = self._translate(equation, [number(atom) for atom in equation.invars])
+            numbers |= dict(zip(equation.outvars, outputs, strict=True))
+        return [number(atom) for atom in jaxpr.outvars]
+
+    def _translate(self, equation: core.JaxprEqn, inputs: list[int]) -> Sequence[int]:
+        name = equation.primitive.name.removeprefix("jaxscore_")
+        if name == "jit":
+            return self.inline(equation.params["jaxpr"], inputs)
+        if name == "convert_element_type":
+            before, after = (
+                getattr(v[0].aval, "dtype", None) for v in (equation.invars, equation.outvars)
+            )
+            if before == after:
+                return inputs
+        if name in (*VECTORISED, "div") and jnp.issubdtype(
+            equation.outvars[0].aval.dtype, jnp.floating
+        ):
+            return self._divide(*inputs) if name == "div" else self._elementary(name, inputs[0])
+        key: Any = tuple(equation.params.items())
+        try:
+            hash(key)
+        except TypeError:
+            key = object()
+        return self.add(name, _bound(equation), inputs, key, len(equation.outvars))
+
+    def _exponent(self, value: int) -> int | None:
+        source = self.sources.get(value)
+        return source.inputs[0] if source and source.name == "exp" else None
+
+    def _elementary(self, name: str, argument: int) -> Sequence[int]:
+        # A log link followed by a density's own log.
+        if name == "log" and (exponent := self._exponent(argument)) is not None:
+            return [exponent]
+        return self.add(name, lambda x: [VECTORISED[name](x)], [argument])
+
+    def _divide(self, top: int, bottom: int) -> Sequence[int]:
+        """A product with a reciprocal, which is shared, and which may not change at all."""
+        if self.levels[bottom] == _CONSTANT:
+            return self.add("div", lambda a, b: [jax.lax.div(a, b)], [top, bottom])
+        if (exponent := self._exponent(bottom)) is not None:
+            inverse = self._elementary("exp", *self.add("neg", lambda x: [-x], [exponent]))
+        else:
+            inverse = self.add("reciprocal", lambda x: [x**-1], [bottom])
+        return self.add("times", lambda a, b: [a * b], [top, *inverse])
+
+    def needed(self, outputs: Iterable[int], given: Iterable[int] = ()) -> list[_Operation]:
+        """The operations that lead from `given` to `outputs`, in order."""
+        seen, pending, found = set(given), list(outputs), {}
+        while pending:
+            value = pending.pop()
+            if value not in seen and value in self.sources:
+                seen.add(value)
+                found[self.sources[value].outputs] = self.sources[value]
+                pending += self.sources[value].inputs
+        return [found[key] for key in sorted(found)]
+
+    def run(self, outputs: Sequence[int], given: dict[int, Array]) -> list[Array]:
+        values = self.constants | given
+        for operation in self.needed(outputs, given):
+            results = operation.apply(*(values[i] for i in operation.inputs))
+            values |= dict(zip(operation.outputs, results, strict=True))
+        return [jnp.asarray(values[i]) for i in outputs]
+
+
+class Staged:
+    """`function(fixed, *varying)` as `step(prepare(fixed), *varying)`.
+
+    The arguments given here are examples: only their shapes and types are used.
+    """
+
+    def __init__(self, function: Callable, fixed: Any, *varying: Any) -> None:
+        closed, self.result = jax.make_jaxpr(function, return_shape=True)(fixed, *varying)
+        graph = self._graph = _Graph()
+        self._fixed = [graph.value(_FIXED) for _ in jax.tree.leaves(fixed)]
+        self._varying = [graph.value(_VARYING) for _ in jax.tree.leaves(varying)]
+        self._outputs = graph.inline(closed, self._fixed + self._varying)
+        used = set(self._outputs)
+        for operation in graph.needed(self._outputs):
+            if graph.levels[operation.outputs[0]] == _VARYING:
+                used.update(operation.inputs)
+        self._prepared = sorted(i for i in used if graph.levels[i] == _FIXED)
+
+    def prepare(self, fixed: Any) -> list[Array]:
+        """Everything that the step needs and that depends on `fixed` alone."""
+        given = dict(zip(self._fixed, jax.tree.leaves(fixed), strict=True))
+        return self._graph.run(self._prepared, given)
+
+    def step(self, prepared: Sequence[Array], *varying: Any) -> Any:
+        """The function's result."""
+        values = [*prepared, *jax.tree.leaves(varying)]
+        given = dict(zip(self._prepared + self._varying, values, strict=True))
+        return jax.tree.structure(self.result).unflatten(self._graph.run(self._outputs, given))
+
+
+def simplified(function: Callable) -> Callable:
+    """`function` with the same merging and replacement, to be applied before differentiating it."""
+    return lambda *values: Staged(lambda _, *v: function(*v), None, *values).step([], *values)

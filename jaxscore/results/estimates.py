@@ -1,0 +1,152 @@
+"""The estimates of one model on many series: the part of `Fits` that the search produces."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxscore.data.series import Observed
+from jaxscore.errors import DataError
+from jaxscore.estimation.climbs import STATUS_NAMES
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.covariance import covariances
+from jaxscore.estimation.optima import Optima
+from jaxscore.estimation.panel import Panel, by_capacity
+from jaxscore.estimation.search import Options
+from jaxscore.models.base import Model
+from jaxscore.numerics.kernels import precision
+from jaxscore.results.criteria import Criteria, critical_value
+from jaxscore.results.fit import Fit
+from jaxscore.results.summary import Summary, panel_summary
+
+
+class Estimates(Criteria):
+    """Tables with a row for each series. Costly ones are computed on first use."""
+
+    def __init__(
+        self,
+        model: Model,
+        names: pd.Index,
+        data: Sequence[Observed | DataError],
+        found: Optima,
+        options: Options,
+    ) -> None:
+        """`data` holds each series, or the reason why it could not be fitted."""
+        self.model, self._names, self._data = model, names, data
+        self._found, self._best, self._options = found, found.best(), options
+        self.nparams = len(model.parameters) - len(options.fixed)
+        self._covariances: dict[str, np.ndarray] = {}
+
+    def _by_series(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, self._names, name=name, copy=True)
+
+    def _table(self, values: np.ndarray) -> pd.DataFrame:
+        names = list(self.model.parameters)
+        return pd.DataFrame(values[:, : len(names)], self._names, names, copy=True)
+
+    def _panels(self, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, Panel]]:
+        """The usable series among those `wanted`, padded."""
+        numbered = enumerate(self._data)
+        return by_capacity(
+            self.model, {i: d.rows for i, d in numbered if wanted[i] and isinstance(d, Observed)}
+        )
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates, in natural units. NaN for a series that has none."""
+        return self._table(self._best.params)
+
+    @property
+    def loglik(self) -> pd.Series:  # type: ignore[override]
+        """The maximised log-likelihoods."""
+        return self._by_series(self._best.loglik, "loglik")
+
+    @property
+    def status(self) -> pd.Series:
+        """ "converged", "boundary", "max_steps", "failed" or "bad_data"."""
+        return self._by_series(STATUS_NAMES[self._best.status], "status")
+
+    @property
+    def converged(self) -> pd.Series:
+        """Whether each fit is a maximum, inside the space or on its edge."""
+        return self._by_series(self._best.converged, "converged")
+
+    @cached_property
+    def nobs(self) -> pd.Series:  # type: ignore[override]
+        """The number of terms in each likelihood."""
+        counts = np.zeros(len(self), int)
+        for numbers, panel in self._panels(np.ones(len(self), bool)):
+            counts[numbers] = panel.nobs
+        return self._by_series(counts, "nobs")
+
+    @property
+    def problems(self) -> pd.Series:
+        """Why each series with the status "bad_data" could not be fitted."""
+        pairs = zip(self._names, self._data, strict=True)
+        return pd.Series({n: str(d) for n, d in pairs if isinstance(d, DataError)}, dtype=object)
+
+    @precision()
+    def _covariance(self, kind: str) -> np.ndarray:
+        if kind not in self._covariances:
+            best, size = self._best, self._best.params.shape[1]
+            coordinates = Coordinates(self.model, frozenset(self._options.fixed))
+            matrices = np.full((len(self), size, size), np.nan)
+            for rows, panel in self._panels(np.isfinite(best.loglik)):
+                matrices[rows] = covariances(
+                    coordinates, panel, best.params[rows], best.edges[rows], kind
+                ).matrices
+            self._covariances[kind] = matrices
+        return self._covariances[kind]
+
+    def _errors(self, kind: str) -> pd.DataFrame:
+        return self._table(np.sqrt(np.diagonal(self._covariance(kind), axis1=1, axis2=2)))
+
+    def cov(self, kind: str = "hessian") -> pd.DataFrame:
+        """Every series' `Fit.cov`, stacked: the rows are (series, parameter)."""
+        free = [
+            i for i, name in enumerate(self.model.parameters) if name not in self._options.fixed
+        ]
+        names = self.params.columns[free]
+        rows = pd.MultiIndex.from_product([self._names.to_flat_index(), names])
+        return pd.DataFrame(
+            self._covariance(kind)[:, free][:, :, free].reshape(-1, len(free)), rows, names
+        )
+
+    @property
+    def std_errors(self) -> pd.DataFrame:
+        """From the exact Hessians. A series' own summary gives the reason for any NaN."""
+        return self._errors("hessian")
+
+    def conf_int(self, level: float = 0.95, *, cov: str = "hessian") -> pd.DataFrame:
+        """Wald confidence intervals: `["lower"]` and `["upper"]` are each shaped like `params`."""
+        half = critical_value(level) * self._errors(cov)
+        return pd.concat({"lower": self.params - half, "upper": self.params + half}, axis=1)
+
+    def summary(self) -> Summary:
+        """A report that prints as text, and shows as a table in a notebook."""
+        return panel_summary(self)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._names)
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: Any) -> Fit:
+        """The `Fit` of one series. Raises its `DataError` if it could not be fitted."""
+        if name not in self._names:
+            shown = ", ".join(map(repr, self._names[:8])) + ", ..." * (len(self) > 8)
+            raise KeyError(f"No series is called {name!r}. The names are: {shown}")
+        number = int(self._names.get_indexer_for([name])[0])
+        data = self._data[number]
+        if isinstance(data, DataError):
+            raise DataError(str(data))
+        return Fit(self.model, data, self._found.of_series(number), self._options)
+
+    def __repr__(self) -> str:
+        return f"<Fits of {self.model!r}: {self._best.converged.sum()} of {len(self)} converged>"

@@ -1,0 +1,124 @@
+"""Summaries, for a terminal and for a notebook."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Self
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxscore.estimation import reports
+from jaxscore.results.notes import fit_notes, panel_warning
+
+if TYPE_CHECKING:
+    from jaxscore.results.estimate import Estimate
+    from jaxscore.results.estimates import Estimates
+
+_WIDTH, _LISTED = 80, 30
+
+
+class Summary(str):
+    """Text that a notebook shows as tables."""
+
+    _html: str
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        facts: Mapping[str, str],
+        tables: Sequence[pd.DataFrame],
+        notes: Sequence[str],
+    ) -> Self:
+        """A title, pairs of label and value, tables of text, and notes."""
+        blocks = [table.to_string(col_space=9) for table in tables]
+        width = max([_WIDTH] + [len(line) for block in blocks for line in block.splitlines()])
+        cells = [f"{label} {value:>{37 - len(label)}}" for label, value in facts.items()]
+        half = -(-len(cells) // 2)
+        pairs = ["    ".join(cells[i::half]) for i in range(half)]
+        parts = ["\n".join(pairs), *blocks, "\n".join(textwrap.fill(n, _WIDTH) for n in notes)]
+        body = f"\n{'-' * width}\n".join(part for part in parts if part)
+        summary = cls(f"{textwrap.fill(title, width)}\n{'=' * width}\n{body}")
+        pieces = [pd.Series(facts).to_frame().to_html(header=False), *(t.to_html() for t in tables)]
+        paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        # The class stops a notebook from reading dollar signs in names as mathematics.
+        summary._html = (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<h4>{html.escape(title)}</h4>{''.join(pieces)}{paragraphs}</div>"
+        )
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def number(value: float, digits: int = 5) -> str:
+    """A number to `digits` significant figures, trailing zeros kept."""
+    return "NaN" if math.isnan(value) else f"{value:#.{digits}g}".rstrip(".")
+
+
+def _estimate_table(values: pd.Series, errors: np.ndarray) -> pd.DataFrame:
+    z, half = values / errors, 1.959963984540054 * errors
+    columns = {
+        "estimate": values.map(number),
+        "std error": [number(error, 4) for error in errors],
+        "z": z.map("{:.2f}".format),
+        "lower 95%": (values - half).map(number),
+        "upper 95%": (values + half).map(number),
+    }
+    table = pd.DataFrame(columns)
+    table.loc[np.isnan(errors), ["z", "lower 95%", "upper 95%"]] = ""
+    return table
+
+
+def fit_summary(fit: Estimate, cov: str) -> Summary:
+    """The summary of one fit."""
+    model, covariance, data = fit.model, fit._covariance(cov), fit._data
+    facts = {
+        "Series": "unnamed" if data.name is None else str(data.name),
+        "Observations": f"{fit.nobs:,}" + f" of {len(data.index):,}" * (fit.nobs < len(data.index)),
+        "Status": fit.status,
+        "Covariance": cov,
+        "Log-likelihood": f"{fit.loglik:.4f}",
+        "AIC": f"{fit.aic:.4f}",
+        "BIC": f"{fit.bic:.4f}",
+        "HQIC": f"{fit.hqic:.4f}",
+    }
+    tables = [_estimate_table(fit.params, covariance.errors[0])]
+    tables[0].loc[list(fit.fixed), "std error"] = "fixed"
+    notes = fit_notes(fit, covariance.reasons[0])
+    if math.isfinite(fit.loglik):
+        if jax.eval_shape(model.derived, fit._values):
+            derived = fit.derived(cov=cov)
+            tables.append(_estimate_table(derived["estimate"], derived["std_error"].to_numpy()))
+        arguments = (fit._values, fit._panel.one(0))
+        if any(jax.eval_shape(lambda *a: reports.commentary.function(model, *a), *arguments)):
+            statistics, remarks = reports.commentary(model, *arguments)
+            facts |= {label: number(float(value), 4) for label, value in statistics.items()}
+            notes += [remark for remark, applies in remarks.items() if applies]
+    return Summary.of(repr(model), facts, tables, notes)
+
+
+def panel_summary(fits: Estimates) -> Summary:
+    """The summary of a panel: a row for each series, or for a large panel their distribution."""
+    counts = {str(status): f"{count:,}" for status, count in fits.status.value_counts().items()}
+    if len(fits) <= _LISTED:
+        table = fits.params.map(number)
+        table["loglik"], table["status"] = fits.loglik.map("{:.3f}".format), fits.status
+    else:
+        table = fits.params[fits.converged].describe([0.05, 0.5, 0.95]).drop("count").T.map(number)
+    notes = [str(warning)] if (warning := panel_warning(fits)) else []
+    units = {data.angles.unit for data in fits._data if getattr(data, "angles", None)}  # type: ignore[union-attr]
+    if units:
+        notes.append(
+            f"The directions were read as {' or '.join(sorted(units))}. Parameters are in radians."
+        )
+    return Summary.of(repr(fits.model), {"Series": f"{len(fits):,}", **counts}, [table], notes)
