@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxscore.data.angles import check_unit
 from jaxscore.data.panels import split_panel, split_regressors
-from jaxscore.data.series import Observed, check_estimable, observe, warn_if_out_of_order
+from jaxscore.data.series import Observed, Observer, check_estimable, warn_if_out_of_order
 from jaxscore.errors import DataError, SpecificationError
 from jaxscore.estimation.climbs import Status
 from jaxscore.estimation.optima import Optima
@@ -66,8 +65,7 @@ def fit(
     options = checked_options(
         model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
     )
-    check_unit(angles)
-    data = observe(model, y, x, angles)
+    data = Observer(model, angles)(y, x)
     warn_if_out_of_order(data.labels, _CALLER)
     return Fit.search(model, data, options, progress).warned(_CALLER)
 
@@ -77,8 +75,7 @@ def evaluate(model: Model, params: Any, y: Any, *, x: Any = None, angles: str | 
     """A `Fit` at the given parameters, with no search. Its status is "evaluated"."""
     check_model(model)
     values = checked_values(model, params, "params", whole=True)
-    check_unit(angles)
-    data = observe(model, y, x, angles)
+    data = Observer(model, angles)(y, x)
     warn_if_out_of_order(data.labels, _CALLER)
     return Fit.at(model, data, values)
 
@@ -108,13 +105,13 @@ def fit_many(
     options = checked_options(
         model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
     )
-    check_unit(angles)
+    observe = Observer(model, angles)
     names, series, labels = split_panel(model, ys)
     warn_if_out_of_order(labels, _CALLER)
     data: list[Observed | DataError] = []
     for name, y, own in zip(names, series, split_regressors(model, x, names), strict=True):
         try:
-            data.append(observe(model, y, own, angles, name, labels))
+            data.append(observe(y, own, name, labels))
         except DataError as error:
             data.append(error.with_traceback(None))
     with progress_bar(progress, "climbs") as report:
@@ -128,7 +125,7 @@ def fit_many(
 def _search_all(
     model: Model, data: list[Observed | DataError], options: Options, report: Any
 ) -> Optima:
-    """The optima of every series. In `data`, each becomes a private copy or the reason it is unfit."""
+    """The optima of every series. Each of `data` becomes a private copy, or why it is unfit."""
     usable = {i: one for i, one in enumerate(data) if isinstance(one, Observed)}
     found, free = [], len(model.parameters) - len(options.fixed)
     for numbers, panel in by_capacity(model, {i: one.rows for i, one in usable.items()}):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxscore.data.regressors import simulation_regressors
-from jaxscore.data.series import observe
+from jaxscore.data.series import Observer
 from jaxscore.errors import DataWarning, SpecificationError, whole_number
 from jaxscore.estimation.panel import Panel
 from jaxscore.forecasting import simulation
@@ -69,7 +69,7 @@ def _state_after(model: Model, params: dict[str, Any], history: Any) -> Any:
         raise SpecificationError(
             "history= is for models without regressors. Use js.evaluate(...).forecast(...) instead."
         )
-    rows = observe(model, history, name="history").rows
+    rows = Observer(model)(history, name="history").rows
     if model.lags and (len(rows.y) < model.lags or np.isnan(rows.y[-model.lags :]).any()):
         raise SpecificationError(f"history must end with {model.lags} observed values, one a lag.")
     return simulation.last_state(model, params, Panel.of(model, [rows]).one(0), len(rows.y))

@@ -25,8 +25,8 @@ def _aligned(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
     if len(absent) or not frame.index.is_unique:
         cause = f"it has no row for {absent[0]}" if len(absent) else "it repeats a label"
         raise DataError(
-            f"x ({', '.join(map(str, frame.columns))}) does not align with the data's index: {cause}. "
-            "Give x the same index, or pass x.to_numpy() to match rows by position."
+            f"x ({', '.join(map(str, frame.columns))}) does not align with the data's index: "
+            f"{cause}. Give x the same index, or pass x.to_numpy() to match rows by position."
         )
     return frame.loc[labels]
 
@@ -90,5 +90,6 @@ def check_independent(model: Model, x: np.ndarray) -> None:
     if involved.any():
         names = ", ".join(repr(name) for name in np.array(model.regressors, object)[involved])
         raise DataError(
-            f"The regressors {names} are collinear, so their effects cannot be told apart. Drop one."
+            f"The regressors {names} are collinear, so their effects cannot be told apart. "
+            "Drop one."
         )

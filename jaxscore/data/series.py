@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxscore.data.angles import Angles, read_angles
+from jaxscore.data.angles import Angles, check_unit, read_angles
 from jaxscore.data.numbers import Place, as_floats
 from jaxscore.data.regressors import check_independent, read_regressors
 from jaxscore.errors import DataError, DataWarning
@@ -69,7 +69,7 @@ def _check_column(values: np.ndarray, domain: Domain, place: Place) -> tuple[flo
             remedy = (
                 "Look for a division by zero or the log of zero; mark a missing value with NaN."
                 if np.isinf(values[position])
-                else "Correct it, mark it missing with NaN, or choose a distribution that allows it."
+                else "Correct it, mark it missing with NaN, or choose another distribution."
             )
             kind = "infinite" if np.isinf(values[position]) else "outside the model's support"
             problem = f"which is {kind}: each value must be {domain}. {remedy}"
@@ -85,39 +85,42 @@ def _one_direction(radians: np.ndarray) -> bool:
     return bool(abs(wrap(seen - seen[0])).max() < 1e-12)
 
 
-def observe(
-    model: Model,
-    y: Any,
-    x: Any = None,
-    angles: str | None = None,
-    name: Any = None,
-    labels: pd.Index | None = None,
-) -> Observed:
-    """Checks a user's series. The result may share memory with `y`."""
-    if isinstance(y, pd.Series | pd.DataFrame):
-        labels = y.index
-        if name is None:
-            name = (
-                y.name if y.ndim == 1 else y.columns[0] if y.shape[1] == 1 else tuple(y.columns)[:3]
-            )
-    place, support = Place(name, labels), model.support
-    values = _shaped(as_floats(y, place), support, place)
-    unit, constant = None, False
-    for i, domain in enumerate(support.columns):
-        column = values[:, i] if support.shape else values
-        low, high = _check_column(column, domain, place)
-        constant |= low == high
-        if domain.circular:
-            unit = read_angles(column, low, high, angles, place)
-            if unit.unit != "radians":
-                values = values.copy()
-                column = values[:, i] if support.shape else values
-                np.deg2rad(column, out=column)
-            constant |= _one_direction(column)
-    regressors = (
-        read_regressors(model, x, len(values), place) if model.regressors or x is not None else None
-    )
-    return Observed(Rows(values, regressors), labels, name, unit, constant)
+class Observer:
+    """Checks series for one model. `angles` is the user's argument of that name."""
+
+    def __init__(self, model: Model, angles: str | None = None) -> None:
+        check_unit(angles)
+        self.model, self.angles = model, angles
+        self.support, self.has_regressors = model.support, bool(model.regressors)
+
+    def __call__(
+        self, y: Any, x: Any = None, name: Any = None, labels: pd.Index | None = None
+    ) -> Observed:
+        """The checked series, which may share memory with `y`."""
+        if isinstance(y, pd.Series | pd.DataFrame):
+            labels, name = y.index, _name_of(y) if name is None else name
+        place, support = Place(name, labels), self.support
+        values = _shaped(as_floats(y, place), support, place)
+        unit, constant = None, False
+        for i, domain in enumerate(support.columns):
+            where = np.s_[:, i] if support.shape else np.s_[:]
+            low, high = _check_column(values[where], domain, place)
+            constant |= low == high
+            if domain.circular:
+                unit = read_angles(values[where], low, high, self.angles, place)
+                if unit.unit != "radians":
+                    values = values.copy()
+                    values[where] = np.deg2rad(values[where])
+                constant |= _one_direction(values[where])
+        if self.has_regressors or x is not None:
+            x = read_regressors(self.model, x, len(values), place)
+        return Observed(Rows(values, x), labels, name, unit, constant)
+
+
+def _name_of(y: pd.Series | pd.DataFrame) -> Any:
+    if y.ndim == 1:
+        return y.name
+    return ", ".join(map(str, y.columns)) if 0 < y.shape[1] < 3 else None
 
 
 def check_estimable(model: Model, data: Observed, nobs: int, free: int) -> None:

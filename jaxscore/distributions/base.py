@@ -37,7 +37,7 @@ def elementwise(method: Callable) -> Callable:
         shape = leaves[0].shape
         if not shape:
             return method(law, *arguments)
-        flat = structure.unflatten([leaf.ravel() for leaf in leaves])
+        flat = jax.tree.unflatten(structure, [leaf.ravel() for leaf in leaves])
         # In batches, since each element may be a quadrature of its own.
         results = jax.lax.map(lambda one: method(*one), flat, batch_size=1024)
         return jax.tree.map(lambda r: r.reshape(shape + r.shape[1:]), results)

@@ -53,7 +53,7 @@ class Mixture(Distribution):
         return [exp(value - total) for value in joint]
 
     def values(self) -> dict[str, Array]:
-        values = {}
+        values: dict[str, Array] = {}
         for number, (weight, law) in enumerate(zip(self.weights, self.components, strict=True), 1):
             own = {"weight": weight, **law.values()}
             values |= {f"regime{number}.{name}": value for name, value in own.items()}

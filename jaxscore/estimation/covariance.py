@@ -89,7 +89,7 @@ def covariances(
         for i in np.flatnonzero(edges.any(1)):
             jacobian[i] = np.nan_to_num(_working_jacobian(coordinates, params[i]))
     jacobian *= moving[:, None]
-    involved = abs(jacobian).any(2)
+    involved = abs(jacobian).sum(2) > 0
 
     def in_working(matrices: np.ndarray) -> np.ndarray:
         known = np.where(involved[:, :, None] & involved[:, None], matrices, 0)

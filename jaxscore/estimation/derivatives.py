@@ -1,6 +1,7 @@
 """Exact derivatives of the log-likelihood at given parameters, in natural units."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -36,13 +37,13 @@ def _along(
 
 
 @Kernel
-def _curvature(model: Model, *lanes: Array) -> tuple[Array, Array, Array]:
+def _curvature(model: Model, *lanes: Any) -> tuple[Array, Array, Array]:
     (loglik, gradient), (_, bend) = _along(model, LaneLikelihood.value_and_gradient, *lanes)
     return loglik, gradient, bend
 
 
 @Kernel
-def _scores(model: Model, *lanes: Array) -> tuple[Array]:
+def _scores(model: Model, *lanes: Any) -> tuple[Array]:
     return (_along(model, LaneLikelihood.terms, *lanes)[1],)
 
 

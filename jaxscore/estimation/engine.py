@@ -107,6 +107,10 @@ class Engine:
 
     def _call(self, climbs: Climbs, rows: np.ndarray, last: bool) -> None:
         series, slots = np.unique(climbs.series[rows], return_inverse=True)
+        # Climbs of one series follow each other in one lane, which then keeps its data.
+        turn = np.arange(len(rows)) - np.searchsorted(np.sort(slots), slots)
+        order = np.lexsort((slots, turn, slots // self.lanes))
+        rows, slots = rows[order], slots[order]
         table = np.zeros((self._rows, climbs.table.shape[1]), climbs.table.dtype)
         table[: len(rows)] = climbs.table[rows]
         indices = np.zeros((2, self._rows), np.int32)

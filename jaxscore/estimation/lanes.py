@@ -1,5 +1,6 @@
 """The optimiser's kernel: a fixed number of lanes that take climbs from a queue on the device."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -66,7 +67,7 @@ def tick(program: Program, climb: Climb, columns: Rows, length: Array) -> Climb:
     coordinates, optimiser = program.coordinates, program.optimiser
     trial = optimiser.trial(climb)
     likelihood = LaneLikelihood(coordinates.model, coordinates.decode, trial, columns)
-    loglik, gradient = fused(likelihood.value_and_gradient)(trial, columns, length)
+    loglik, gradient = likelihood.value_and_gradient(trial, columns, length)
 
     def objective(lane: Array, point: Array) -> Array:
         params, rows = coordinates.decode(point), jax.tree.map(lambda a: a[..., lane], columns)
@@ -85,6 +86,10 @@ def tick(program: Program, climb: Climb, columns: Rows, length: Array) -> Climb:
 @Kernel
 def advance(program: Program, queue: Queue, block: Rows) -> Array:
     """The table after its climbs have run. Those that are unfinished can continue later."""
+    return fused(functools.partial(_advance, program))(queue, block)
+
+
+def _advance(program: Program, queue: Queue, block: Rows) -> Array:
     coordinates, lanes = program.coordinates, program.lanes
     size, nowhere = len(coordinates.names), len(queue.table)
     earlier = jnp.tri(lanes, k=-1, dtype=jnp.int32)
@@ -97,7 +102,7 @@ def advance(program: Program, queue: Queue, block: Rows) -> Array:
         # An idle lane repeats a busy one's arithmetic, and its result is dropped.
         source = jnp.where(busy, rows, rows.min())
         wanted = jnp.where(busy | (held < 0), queue.series[source], held)
-        columns = fused(_load)(columns, block, wanted, held)
+        columns = _load(columns, block, wanted, held)
         climb = tick(program, unpack(table[source].T, size), columns, queue.lengths[source].max())
         packed = jnp.concatenate([field.reshape(-1, lanes).astype(table.dtype) for field in climb])
         table = table.at[jnp.where(busy, rows, nowhere)].set(packed.T, mode="drop")

@@ -21,7 +21,7 @@ from jaxscore.models.starts import Search
 
 # A first maximum ends the search only in a sample this long, and only if no bounded or circular
 # parameter has a larger standard error on its link scale.
-_TRUSTED_NOBS, _TRUSTED_ERROR = 200, 0.5
+_TRUSTED_NOBS, _TRUSTED_ERROR = 400, 0.5
 _TABLE_BYTES = 2**27
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -42,7 +43,7 @@ class Model(Specification):
         def lags(self) -> int: ...
     else:
         # Plain attributes, so that a subclass may use an attribute, a field or a property.
-        parameters = {}  # noqa: RUF012
+        parameters = {}
         regressors = ()
         lags = 0  # earlier observations without which a term is left out
 
@@ -120,11 +121,11 @@ class Model(Specification):
     def support_at(self, params: Params) -> Domain:
         """`support`, also for a model whose `params` hold more than its declared parameters."""
 
-        def law() -> Distribution:
+        def law(params: Params) -> Distribution:
             x = [jnp.zeros(len(self.regressors))] if self.regressors else []
             return self.predict(params, self.initial(params), *x)
 
-        predicted = eqx.filter_eval_shape(law)
+        predicted = eqx.filter_eval_shape(law, params)
         if not isinstance(predicted, Distribution):
             raise SpecificationError(
                 f"{type(self).__name__}.predict must return a distribution, such as "
@@ -262,6 +263,4 @@ def _floats(params: Params) -> Params:
 def _support(model: Model) -> Domain:
     values = {name: domain.interior for name, domain in model.parameters.items()}
     values |= {name: options[0] for name, options in model.choices.items()}
-    found = []
-    jax.eval_shape(lambda params: found.append(model.support_at(params)), values)
-    return found[0]
+    return model.support_at({name: np.asarray(value, float) for name, value in values.items()})

@@ -101,6 +101,10 @@ def _law(name: str) -> type[Distribution]:
     return getattr(distributions, name)
 
 
+def _takes_law(keyword: inspect.Parameter) -> bool:
+    return keyword.annotation in (type[Distribution], "type[Distribution]")
+
+
 def _value(value: Any) -> Any:
     if isinstance(value, Mapping):
         if set(value) == {"code"}:
@@ -124,11 +128,7 @@ def from_config(config: Mapping[str, Any]) -> Any:
     named = {p.name: p for p in signature if p.kind is not p.VAR_KEYWORD}
     keywords = {}
     for name, value in config.items():
-        if (
-            name in named
-            and isinstance(value, str)
-            and "Distribution" in str(named[name].annotation)
-        ):
+        if name in named and isinstance(value, str) and _takes_law(named[name]):
             keywords[name] = _law(value)
         elif name in named or (name != "type" and len(named) < len(signature)):
             keywords[name] = _value(value)

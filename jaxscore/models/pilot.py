@@ -6,7 +6,7 @@ in whatever units the data and the scaling have.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -99,7 +99,7 @@ def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, d
     kind, motions = model.distribution, dict(model.motions)
     domains, axis = kind.domains(), kind.support.columns[0]
     links = static_links(kind, y, weights)
-    location = None
+    location: tuple[Any, Array, Array] | None = None
     if "loc" in motions and not axis.ends and not axis.discrete:
         # The other parameters describe the errors about the moving location, not the levels.
         position = y[:, 0] if kind.support.shape else y
@@ -115,7 +115,8 @@ def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, d
         sizes = {
             n: jnp.sqrt(average(x[:, i] ** 2, weights)) for i, n in enumerate(model.regressors)
         }
-    values, units = {}, {}
+    values: dict[str, Any] = {}
+    units: dict[str, Any] = {}
     for name, domain in domains.items():
         information = average(scores[name] ** 2, weights)
         error = information**-0.5
@@ -132,6 +133,7 @@ def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, d
             continue
         scale = lambda score, y, name=name: motions[name].scaled(score, law, name, y)  # noqa: E731
         scaled = jax.vmap(scale)(scores[name], y)
+        persistence: Array | None
         persistence, early, trend = (
             location if name == "loc" and location else (None, links[name], 0 * error)
         )

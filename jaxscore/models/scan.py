@@ -136,7 +136,7 @@ def run(model: Model, params: Params, rows: Rows) -> Run:
     # Recomputing a step costs less than storing everything in it.
     step = jax.checkpoint(recursion.step, prevent_cse=False)
 
-    def advance(state: Any, item: tuple[Rows, Array]) -> tuple[Any, tuple[Array, Any]]:
+    def advance(state: Any, item: tuple[Rows, Array]) -> tuple[Any, Any]:
         following, term = step(constants, state, after_presample(model, *item))
         return following, (term, state)
 

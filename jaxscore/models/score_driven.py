@@ -86,7 +86,8 @@ class ScoreDriven(Model):
 
     @property
     def parameters(self) -> dict[str, Domain]:
-        motions, parameters = dict(self.motions), {}
+        motions = dict(self.motions)
+        parameters: dict[str, Domain] = {}
         for name, domain in self.distribution.domains().items():
             if name in motions:
                 level = domain if domain.circular else real

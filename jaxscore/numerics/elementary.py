@@ -3,6 +3,9 @@
 XLA calls the C library once an element for float64 `sin`, `cos`, `log`, `log1p` and `expm1`.
 Each function here is a JAX primitive that lowers to a polynomial in that case, and to the native
 operation on any other device or type. As one primitive, it also keeps traced programs short.
+
+Each formula ends in a division on purpose. XLA copies a chain of cheap operations into every
+loop that uses its result, but it computes a quotient once.
 """
 
 import functools
@@ -12,10 +15,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.typing import ArrayLike
+
+Elementwise = Callable[..., Array]
 
 
 def floating(x: ArrayLike) -> Array:
@@ -99,13 +105,13 @@ def _half_turns(x: Array) -> tuple[Array, Array]:
 def _sin(x: Array) -> Array:
     rest, sign = _half_turns(x)
     square = rest * rest
-    return sign * (rest - rest * square * _estrin(square, _SINE))
+    return (rest - rest * square * _estrin(square, _SINE)) / sign
 
 
 def _cos(x: Array) -> Array:
     rest, sign = _half_turns(x)
     square = rest * rest
-    return sign * (1 - square * _estrin(square, _COSINE))
+    return (1 - square * _estrin(square, _COSINE)) / sign
 
 
 def _logarithm(x: Array, excess: Array | None = None) -> Array:
@@ -119,8 +125,9 @@ def _logarithm(x: Array, excess: Array | None = None) -> Array:
     square = ratio * ratio
     value = fraction - ratio * (fraction - square * _estrin(square, _ATANH))
     value += exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
-    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), value, edge)
+    at_an_end = (x == 0) | (x == jnp.inf)
+    value = jnp.where(x == 0, -1, value)
+    return value / jnp.where(at_an_end, 0.0, jnp.where(x > 0, 1.0, jnp.nan))
 
 
 def _power_of_two(whole: Array) -> Array:
@@ -128,35 +135,26 @@ def _power_of_two(whole: Array) -> Array:
     return lax.bitcast_convert_type(bits << 52, jnp.float64)
 
 
-def _exponential_parts(x: Array) -> tuple[Array, Array]:
-    """`whole` and `excess` with exp(x) = 2^whole * (1 + excess)."""
-    x = lax.clamp(-709.0, x, 710.0)
+def _exp(x: Array, minus_one: bool = False) -> Array:
+    x = lax.clamp(-708.8, x, 710.0)
     whole = lax.floor(x * (1 / math.log(2)) + 0.5)
     rest = x - whole * _LOG2_PARTS[0] - whole * _LOG2_PARTS[1]
-    return whole, rest + rest * rest * _estrin(rest, _EXPONENTIAL)
-
-
-def _exp(x: Array) -> Array:
-    whole, excess = _exponential_parts(x)
-    # 2^1024 overflows although its product may not, so one factor of 2 goes separately.
-    high = whole > 0
-    return jnp.where(high, 2.0, 1.0) * (1 + excess) * _power_of_two(whole - high)
-
-
-def _expm1(x: Array) -> Array:
-    whole, excess = _exponential_parts(x)
-    return jnp.where(whole == 0, excess, _exp(x) - 1)
+    excess = rest + rest * rest * _estrin(rest, _EXPONENTIAL)
+    # Near overflow 2^-whole is not a normal number, so the numerator takes part of it.
+    high = whole > 1000
+    share, divisor = jnp.where(high, 16.0, 1.0), _power_of_two(jnp.where(high, 4 - whole, -whole))
+    return (share * excess + (share - divisor if minus_one else share)) / divisor
 
 
 sin = elementwise_primitive("sin", _sin, lambda x, _: cos(x), lax.sin)
-cos = elementwise_primitive("cos", _cos, lambda x, _: -sin(x), lax.cos)
+cos: Elementwise = elementwise_primitive("cos", _cos, lambda x, _: -sin(x), lax.cos)
 exp = elementwise_primitive("exp", _exp, lambda _, y: y, lax.exp)
-expm1 = elementwise_primitive("expm1", _expm1, lambda x, _: exp(x), lax.expm1)
+expm1 = elementwise_primitive("expm1", lambda x: _exp(x, True), lambda x, _: exp(x), lax.expm1)
 log = elementwise_primitive("log", _logarithm, lambda x, _: 1 / x, lax.log)
 log1p = elementwise_primitive(
     "log1p", lambda x: _logarithm(1 + x, x), lambda x, _: 1 / (1 + x), lax.log1p
 )
-logistic = elementwise_primitive(
+logistic: Elementwise = elementwise_primitive(
     "logistic", lambda x: 1 / (1 + exp(-x)), lambda x, y: y * logistic(-x), lax.logistic
 )
 softplus = elementwise_primitive(
@@ -177,7 +175,8 @@ VECTORISED = {
 
 def wrap(angle: Any) -> Any:
     """An angle, or a NumPy or JAX array of them, moved into [-pi, pi)."""
-    turned = angle - 2 * math.pi * ((angle + math.pi) // (2 * math.pi))
+    floor = jnp.floor if isinstance(angle, Array) else np.floor
+    turned = angle - 2 * math.pi * floor(angle / (2 * math.pi) + 0.5)
     # Rounding can leave either end one step outside.
     return turned + 2 * math.pi * (1.0 * (turned < -math.pi) - 1.0 * (turned >= math.pi))
 

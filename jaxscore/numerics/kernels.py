@@ -12,14 +12,29 @@ import jax
 import numpy as np
 from jax.experimental.scheduling_groups import xla_metadata_call
 
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 2}
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    # These three halve the time to compile, and the code runs as fast.
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 2,
+    # Sums then fuse with what they add up, and may stand inside a fused call.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 _KEPT = 128  # compiled versions of one kernel; each holds memory maps, which are limited
 _fusing = contextvars.ContextVar("fusing", default=False)
 
 
+def settings() -> tuple[bool, Any]:
+    """Whether this thread works in float64, and the device that it has chosen, if any."""
+    config: Any = jax.config
+    return config.jax_enable_x64, config.jax_default_device
+
+
 def platform() -> str:
     """The kind of device on which this thread's kernels run."""
-    device = jax.config.jax_default_device
+    device = settings()[1]
     return getattr(device, "platform", device) or jax.default_backend()
 
 
@@ -39,7 +54,7 @@ def fused(function: Callable) -> Callable:
     return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")
 
 
-def _signature(array: Any) -> Hashable:
+def _signature(array: Any) -> tuple:
     return np.shape(array), getattr(array, "dtype", type(array)), getattr(array, "sharding", None)
 
 
@@ -54,8 +69,7 @@ class Kernel:
 
     def __call__(self, static: Hashable, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
-        context = (jax.config.jax_enable_x64, jax.config.jax_default_device)
-        key = (static, structure, tuple(map(_signature, leaves)), context)
+        key = (static, structure, tuple(map(_signature, leaves)), settings())
         with self._lock:
             compiled = self._compiled.pop(key, None) or self._compile(static, arguments)
             self._compiled[key] = compiled

@@ -85,5 +85,6 @@ def invert(log_odds: LogDensity, centre: Array, width: Array, target: Array) -> 
         return (state[3] > tolerance**0.8 * (1 + abs(state[0]))) & (state[4] < 120)
 
     zero = jnp.zeros_like(target)
-    v = lax.while_loop(unfinished, improve, (zero, zero - 300, zero + 300, zero + 1, zero))[0]
+    first: tuple[Array, ...] = (zero, zero - 300, zero + 300, zero + 1, zero)
+    v = lax.while_loop(unfinished, improve, first)[0]
     return centre + width * jnp.sinh(v)

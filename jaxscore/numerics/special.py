@@ -1,4 +1,4 @@
-"""Gamma and Bessel functions that vectorise and keep their digits, with derivatives of any order."""
+"""Gamma and Bessel functions that vectorise and keep their digits, with all derivatives."""
 
 import math
 
@@ -6,7 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.numerics.elementary import elementwise_primitive, floating, log, log1p, polynomial
+from jaxscore.numerics.elementary import (
+    Elementwise,
+    elementwise_primitive,
+    floating,
+    log,
+    log1p,
+    polynomial,
+)
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -40,7 +47,7 @@ def _log_gamma(x: Array, order: int) -> Array:
     else:
         climb = -((-1) ** order) * math.factorial(order - 1) * sum(1 / s**order for s in steps)
     value = _stirling_formula(large, order) + _stirling_series(large, order)
-    return jnp.where(x >= 0, value - jnp.where(small, climb, 0), jnp.nan)
+    return (value - jnp.where(small, climb, 0)) / jnp.where(x >= 0, 1.0, jnp.nan)
 
 
 def _stirling_error(x: Array, order: int) -> Array:
@@ -48,10 +55,10 @@ def _stirling_error(x: Array, order: int) -> Array:
     return jnp.where(x < _STIRLING_FROM, direct, _stirling_series(x, order))
 
 
-_log_gamma_derivative = elementwise_primitive(
+_log_gamma_derivative: Elementwise = elementwise_primitive(
     "log_gamma", _log_gamma, lambda x, _, order: _log_gamma_derivative(x, order=order + 1)
 )
-_stirling_derivative = elementwise_primitive(
+_stirling_derivative: Elementwise = elementwise_primitive(
     "stirling_error", _stirling_error, lambda x, _, order: _stirling_derivative(x, order=order + 1)
 )
 

@@ -89,15 +89,10 @@ class _Graph:
         name = equation.primitive.name.removeprefix("jaxscore_")
         if name == "jit":
             return self.inline(equation.params["jaxpr"], inputs)
-        if name == "convert_element_type":
-            before, after = (
-                getattr(v[0].aval, "dtype", None) for v in (equation.invars, equation.outvars)
-            )
-            if before == after:
-                return inputs
-        if name in (*VECTORISED, "div") and jnp.issubdtype(
-            equation.outvars[0].aval.dtype, jnp.floating
-        ):
+        types = [getattr(v.aval, "dtype", bool) for v in (*equation.invars, *equation.outvars)]
+        if name == "convert_element_type" and types[0] == types[-1]:
+            return inputs
+        if name in (*VECTORISED, "div") and jnp.issubdtype(types[-1], jnp.floating):
             return self._divide(*inputs) if name == "div" else self._elementary(name, inputs[0])
         key: Any = tuple(equation.params.items())
         try:
@@ -172,7 +167,9 @@ class Staged:
         """The function's result."""
         values = [*prepared, *jax.tree.leaves(varying)]
         given = dict(zip(self._prepared + self._varying, values, strict=True))
-        return jax.tree.structure(self.result).unflatten(self._graph.run(self._outputs, given))
+        return jax.tree.unflatten(
+            jax.tree.structure(self.result), self._graph.run(self._outputs, given)
+        )
 
 
 def simplified(function: Callable) -> Callable:

@@ -8,9 +8,10 @@ from typing import TypeVar
 
 import jax
 
-from jaxscore.numerics.kernels import platform, precision
+from jaxscore.numerics.kernels import platform, precision, settings
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _worker = threading.local()
 
@@ -34,7 +35,7 @@ def in_threads(
     threads = min(thread_count(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
-    double, device = jax.config.jax_enable_x64, jax.config.jax_default_device
+    double, device = settings()
 
     def work(item: Item) -> Result:
         _worker.busy = True

@@ -27,7 +27,7 @@ from jaxscore.results.summary import Summary, fit_summary
 
 
 class Estimate(Criteria):
-    """Estimates, their uncertainty, and the other optima. Costly parts are computed on first use."""
+    """Estimates, their uncertainty, and the other optima. Costly parts wait for first use."""
 
     def __init__(
         self, searched: Model, data: Observed, found: Optima, options: Options, row: int = 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,10 @@ from jaxscore.estimation.search import Options
 from jaxscore.models.base import Model
 from jaxscore.numerics.kernels import precision
 from jaxscore.results.criteria import Criteria, critical_value
-from jaxscore.results.fit import Fit
 from jaxscore.results.summary import Summary, panel_summary
+
+if TYPE_CHECKING:
+    from jaxscore.results.fit import Fit
 
 
 class Estimates(Criteria):
@@ -137,8 +139,10 @@ class Estimates(Criteria):
     def __contains__(self, name: Any) -> bool:
         return name in self._names
 
-    def __getitem__(self, name: Any) -> Fit:
+    def __getitem__(self, name: Any) -> "Fit":
         """The `Fit` of one series. Raises its `DataError` if it could not be fitted."""
+        from jaxscore.results.fit import Fit  # which is built on this module
+
         if name not in self._names:
             shown = ", ".join(map(repr, self._names[:8])) + ", ..." * (len(self) > 8)
             raise KeyError(f"No series is called {name!r}. The names are: {shown}")

@@ -1,7 +1,8 @@
 """`Fits`: the estimates of a panel, and everything that can be done with them."""
 
-from jaxscore.results.estimates import Estimates
+from jaxscore.results.forecastable import ForecastableMany
+from jaxscore.results.savable import SavableMany
 
 
-class Fits(Estimates):
-    """A model fitted to each of many series. `js.fit_many` makes one, and `fits[name]` is a `Fit`."""
+class Fits(ForecastableMany, SavableMany):
+    """A model fitted to each of many series by `js.fit_many`. `fits[name]` is a `Fit`."""

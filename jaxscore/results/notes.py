@@ -49,7 +49,7 @@ def panel_warning(fits: Estimates) -> Warning | None:
     status, steps = fits.status.mask(flawed, "flawed"), fits._options.steps(fits.model)
     problems = fits.problems
     wordings = {
-        "bad_data": f"could not be fitted. {' '.join(problems[:3])} fits.problems lists every cause.",
+        "bad_data": f"could not be fitted. {' '.join(problems.iloc[:3])} See fits.problems.",
         "max_steps": f"stopped at max_steps={steps}, so their estimates are not maxima. "
         f"Refit with max_steps={4 * steps}, or drop them using fits.converged.",
         "failed": f"failed: {_FAILED}",

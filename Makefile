@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint papers bench
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev,dask,files]"
+	touch $@
+
+demo: $(READY)
+	$(BIN)/python -m experiments.demo
+
+test: $(READY)
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile --quiet
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# `make papers ONLY=name` and `make bench ONLY=name` run one script.
+papers: $(READY)
+	$(BIN)/python -m experiments.run papers $(ONLY)
+
+bench: $(READY)
+	$(BIN)/python -m experiments.run benchmarks $(ONLY)

@@ -1,0 +1,1 @@
+"""The papers' tables, beside ours. `make papers` runs every script here."""

@@ -1,0 +1,1 @@
+"""Residuals, tests and correlograms. Arrays only."""

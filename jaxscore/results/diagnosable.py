@@ -1,0 +1,7 @@
+"""The methods of a fit that check it against its data."""
+
+from jaxscore.results.estimate import Estimate
+
+
+class Diagnosable(Estimate):
+    """The part of `Fit` that checks it against its data."""

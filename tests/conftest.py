@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+from experiments import reference as reference_folder
+
+# Most of the suite's time is compilation: share it between processes, and keep it light.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+)
+
+import jax
+
+# Derandomised, so that a run is repeatable; no deadline, since a first call compiles.
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=15, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def x64():
+    """For tests of the array level. The table level is tested with JAX's default, float32."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The module that reads the reference folder."""
+    if reference_folder.folder() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reference_folder.ABSENT)
+    return reference_folder
+
+
+@pytest.fixture
+def compilations():
+    """A list that gains an item whenever JAX lowers anything."""
+    seen = []
+
+    def listen(event, duration, **_):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            seen.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _release_compiled_code():
+    """Each compiled function holds memory maps, of which a process may have only so many."""
+    yield
+    jax.clear_caches()
