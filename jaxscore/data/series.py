@@ -125,6 +125,7 @@ def _name_of(y: pd.Series | pd.DataFrame) -> Any:
 
 def check_estimable(model: Model, data: Observed, nobs: int, free: int) -> None:
     """Raises unless a series with `nobs` terms can determine `free` parameters."""
+    model.check_data(data.rows)
     if nobs <= free:
         raise DataError(
             f"{data.place} has too few observations: {nobs} usable for {free} parameters, and at "

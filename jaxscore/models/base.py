@@ -149,6 +149,9 @@ class Model(Specification):
         checks += self.requirements(params).values()
         return functools.reduce(jnp.logical_and, checks, jnp.asarray(True))
 
+    def check_data(self, rows: Rows) -> None:
+        """Raises `DataError` if the model cannot be fitted to this series of NumPy arrays."""
+
     # The start of the sample, for a model on lags.
 
     @property
