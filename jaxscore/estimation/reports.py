@@ -31,7 +31,8 @@ def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
 
     total = terms.sum()
     return Filtered(
-        jnp.where(jnp.isfinite(total), total, -jnp.inf), jax.vmap(describe)(states, rows)
+        jnp.where(jnp.isfinite(total), total, -jnp.inf),
+        model.where_ready(jax.vmap(describe)(states, rows), rows.y),
     )
 
 

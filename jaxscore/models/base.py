@@ -86,7 +86,9 @@ class Model(Specification):
             # JAX would sort the keys of a plain dict.
             return OrderedDict(self.describe(params, state, row.y, *row.extra))
 
-        return jax.vmap(describe)(scan.run(self, params, rows).states, rows)
+        return self.where_ready(
+            jax.vmap(describe)(scan.run(self, params, rows).states, rows), rows.y
+        )
 
     def sample(self, params: Params, key: Array, n: int, x: ArrayLike | None = None) -> Array:
         """A simulated series of `n` observations."""
@@ -168,16 +170,28 @@ class Model(Specification):
         """Whether `initial` stands in for the lags before the sample, so that every term counts."""
         return False
 
+    def ready(self, y: Any) -> Any:
+        """Which rows have all their lags. `y` is a NumPy or JAX array, and may be a batch."""
+        xp, seen = y.__array_namespace__(), self.support.observed(y)
+        before = xp.full((*seen.shape[:-1], self.lags), self.assumes_presample)
+        padded, ready = xp.concat([before, seen], axis=-1), xp.ones_like(seen)
+        for lag in range(self.lags):
+            ready = ready & padded[..., lag : lag + seen.shape[-1]]
+        return ready
+
+    def where_ready(self, columns: Any, y: Array) -> Any:
+        """Filtered columns, with NaN in the rows that lack a lag."""
+        if not self.lags:
+            return columns
+        ready = self.ready(y)
+        return jax.tree.map(lambda column: jnp.where(ready, column.T, jnp.nan).T, columns)
+
     def counted(self, y: Any) -> Any:
-        """Which observations add a term. `y` is a NumPy or JAX array, and may be a batch."""
-        xp = y.__array_namespace__()
-        seen, counted = self.support.observed(y), self.support.has_density(y)
-        n = seen.shape[-1]
+        """Which observations add a term, for the same `y`."""
+        xp, counted = y.__array_namespace__(), self.support.has_density(y)
+        seen, n = counted, counted.shape[-1]
         if self.lags:
-            before = xp.full((*seen.shape[:-1], self.lags), self.assumes_presample)
-            padded = xp.concat([before, seen], axis=-1)
-            for lag in range(self.lags):
-                counted = counted & padded[..., lag : lag + n]
+            counted = counted & self.ready(y)
         if 0 < self.presample <= n:
             whole = xp.all(seen[..., : self.presample], axis=-1, keepdims=True)
             counted = counted | (whole & (xp.arange(n) < self.presample))

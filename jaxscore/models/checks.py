@@ -62,6 +62,7 @@ def checked_values(model: Model, given: Any, role: str, whole: bool = False) -> 
     return values
 
 
+@np.errstate(all="ignore")
 def _check_jointly(model: Model, values: dict[str, float], role: str) -> None:
     arrays: dict[str, Any] = {name: np.float64(value) for name, value in values.items()}
     for constraint in model.joint_constraints:

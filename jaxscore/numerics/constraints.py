@@ -3,9 +3,11 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxscore.numerics.domains import Domain, between, unit
 
@@ -43,10 +45,34 @@ class Constraint(abc.ABC):
         return jnp.stack([domain.admits(value) for domain, value in pairs]).all(0)
 
 
-def extend_autoregression(coefficients: Sequence[Array], partial: Array) -> list[Array]:
-    """One step of the Durbin-Levinson recursion: the coefficients of the next order."""
-    mirrored = zip(coefficients, coefficients[::-1], strict=True)
-    return [*(a - partial * b for a, b in mirrored), partial]
+# Separate scalars vectorise best over a batch, but their operations grow with the order's square.
+_MOST_SCALARS = 6
+
+
+def partial_autocorrelations(coefficients: Sequence[Array]) -> list[Array]:
+    """Of an autoregression, by the Durbin-Levinson recursion run backward."""
+    partials: list[Array] = []
+    rest: Any = coefficients if len(coefficients) <= _MOST_SCALARS else jnp.stack(coefficients)
+    for _ in coefficients:
+        partials.insert(0, rest[-1])
+        rest = _reflected(rest[:-1], -partials[0], 1 / (1 - partials[0] ** 2))
+    return partials
+
+
+def autoregression(partials: Sequence[Array]) -> list[Array]:
+    """The coefficients that have these partial autocorrelations."""
+    scalars = len(partials) <= _MOST_SCALARS
+    found: Any = [partials[0]] if scalars else jnp.stack(partials[:1])
+    for partial in partials[1:]:
+        found = _reflected(found, partial, 1.0)
+        found = [*found, partial] if scalars else jnp.concatenate([found, jnp.stack([partial])])
+    return list(found)
+
+
+def _reflected(values: Any, partial: Array, factor: ArrayLike) -> Any:
+    if isinstance(values, Array):
+        return (values - partial * values[::-1]) * factor
+    return [(a - partial * b) * factor for a, b in zip(values, values[::-1], strict=True)]
 
 
 class Stationary(Constraint):
@@ -61,25 +87,10 @@ class Stationary(Constraint):
         return "be stationary: every root of the lag polynomial lies outside the unit circle"
 
     def to_working(self, values: Sequence[Array]) -> list[Array]:
-        partials: list[Array] = []
-        rest = jnp.stack(values)
-        for _ in values:
-            rest, last = rest[:-1], rest[-1]
-            rest = (rest + last * rest[::-1]) / (1 - last**2)
-            partials.insert(0, last)
-        return partials
+        return partial_autocorrelations(values)
 
     def from_working(self, working: Sequence[Array]) -> list[Array]:
-        # Scalars vectorise best over a batch, but their number grows with the order's square.
-        if len(working) <= 6:
-            coefficients: list[Array] = []
-            for partial in working:
-                coefficients = extend_autoregression(coefficients, partial)
-            return coefficients
-        vector = working[0][None]
-        for partial in working[1:]:
-            vector = jnp.concatenate([vector - partial * vector[::-1], partial[None]])
-        return list(vector)
+        return autoregression(working)
 
 
 class Simplex(Constraint):

@@ -83,7 +83,7 @@ def test_trailing_gaps_change_nothing(it):
 def test_filtered_has_a_finite_row_for_each_term(it):
     filtered = it.fit.filtered
     assert len(filtered) == len(it.y)
-    assert np.isfinite(filtered).all(axis=1).sum() >= it.fit.nobs
+    assert np.isfinite(filtered).all(axis=1).sum() >= it.fit.nobs - it.model.presample
 
 
 def test_model_is_an_immutable_value(it):

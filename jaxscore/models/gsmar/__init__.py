@@ -1,0 +1,5 @@
+"""Gaussian and Student mixture autoregressions."""
+
+from jaxscore.models.gsmar.model import GSMAR
+
+__all__ = ["GSMAR"]
