@@ -1,0 +1,12 @@
+import jaxscore as js
+from jaxscore import distributions as dist
+from tests.catalogue import Case, Law
+
+LAWS = [
+    Law(dist.WrappedCauchy, {"loc": 2.6, "rho": 0.7}),
+    Law(dist.Cardioid, {"loc": 2.6, "rho": 0.35}),
+    Law(dist.JonesPewsey, {"loc": 2.6, "concentration": 1.5, "psi": -0.6}),
+]
+
+MTD = Case("mtd", js.MTD(3, signs=(1, -1, 1)), {"weight1": 0.5, "weight2": 0.3, "rho": 0.8})
+MODELS = [MTD]
