@@ -1,12 +1,124 @@
 """The methods of a fit that look ahead."""
 
+import dataclasses
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from jaxscore.data.calendar import following
+from jaxscore.data.future import extended, future_labels, future_regressors
+from jaxscore.data.panels import split_regressors
+from jaxscore.data.series import Observed
+from jaxscore.errors import DataError, DataWarning, flag
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.forecasting.futures import Futures, Plan, Subject
+from jaxscore.forecasting.outlook import Outlook
+from jaxscore.forecasting.uncertainty import Uncertainty
+from jaxscore.numerics.kernels import precision
 from jaxscore.results.estimate import Estimate
 from jaxscore.results.estimates import Estimates
+from jaxscore.results.forecast import Forecast, Forecasts, Past
+
+
+def _outlooks(futures: Futures) -> list[Outlook]:
+    return [Outlook(futures, column) for column in range(len(futures.model.support.columns))]
+
+
+def _past(data: Observed, horizon: int, index: Any, x: Any) -> Past:
+    return Past(data, future_labels(data.index, following(data.index, horizon), horizon, index, x))
 
 
 class Forecastable(Estimate):
     """The part of `Fit` that looks ahead."""
 
+    @precision()
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        paths: int = 10_000,
+        seed: int = 0,
+        x: Any = None,
+        index: Any = None,
+        parameter_uncertainty: bool = False,
+    ) -> Forecast:
+        """The next `horizon` observations: the first exactly, and the others by simulation.
+
+        Args:
+            paths: How many futures to simulate.
+            x: The regressors of the steps ahead. A DataFrame with dates is matched by date.
+            index: The labels of the steps. By default they continue the data's index.
+            parameter_uncertainty: Whether to draw the parameters of each path from the normal
+                approximation to their sampling distribution. Step 1 is then simulated too.
+        """
+        plan, model, data = Plan.checked(horizon, paths, seed), self.model, self._data
+        vector, past = np.array([*self._values.values()]), _past(data, plan.horizon, index, x)
+        x = future_regressors(model, x, past.ahead, data.labels is not None)
+        uncertainty = None
+        if flag("parameter_uncertainty", parameter_uncertainty):
+            held = self._edges | ~self._coordinates.free
+            uncertainty = Uncertainty(self._covariance("hessian").matrices[0], held)
+        subject = Subject.of(model, vector, data.rows, x, uncertainty, plan.seed)
+        return Forecast(_outlooks(Futures(model, [subject], plan)), past)
+
+    @precision()
+    def append(self, new_y: Any, *, x: Any = None) -> Self:
+        """A new fit with the same estimates, whose filter has also seen `new_y`.
+
+        Values without labels continue the index. `x` holds the regressors of the new rows. As after
+        `js.evaluate`, the status is "evaluated" and the log-likelihood is that of all the data.
+        """
+        values = {name: float(value) for name, value in self._values.items()}
+        longer = self.at(self.model, extended(self.model, self._data, new_y, x), values)
+        found = dataclasses.replace(longer._found, edges=self._edges[None])
+        return type(self)(self.model, longer._data, found, self._options)
+
 
 class ForecastableMany(Estimates):
     """The part of `Fits` that looks ahead."""
+
+    @precision()
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        paths: int = 10_000,
+        seed: int = 0,
+        x: Any = None,
+        index: Any = None,
+        parameter_uncertainty: bool = False,
+    ) -> Forecasts:
+        """Every series' `Fit.forecast`, in one batch.
+
+        `x` is one table for all series, or a dict or list with one for each. A series that cannot
+        be forecast gets NaN.
+        """
+        plan, model, best = Plan.checked(horizon, paths, seed), self.model, self._best
+        uncertain = flag("parameter_uncertainty", parameter_uncertainty)
+        held = best.edges | ~Coordinates(model, frozenset(self._options.fixed)).free
+        pasts: list[Past | DataError] = []
+        subjects: list[Subject | None] = [None] * len(self)
+        last: tuple[Past, Any, Any] | None = None
+        regressors = split_regressors(model, x, self._names)
+        for i, (data, own) in enumerate(zip(self._data, regressors, strict=True)):
+            if isinstance(data, DataError) or not np.isfinite(best.loglik[i]):
+                failed = DataError(f"The fit of series {self._names[i]!r} failed.")
+                pasts.append(data if isinstance(data, DataError) else failed)
+                continue
+            # Series that share an index and regressors share the work of continuing them.
+            if last is None or own is not last[1] or not data.index.equals(last[0].data.index):
+                past = _past(data, plan.horizon, index, own)
+                last = past, own, future_regressors(model, own, past.ahead, data.labels is not None)
+            spread = Uncertainty(self._covariance("hessian")[i], held[i]) if uncertain else None
+            try:
+                subjects[i] = Subject.of(model, best.params[i], data.rows, last[2], spread, seed)
+                pasts.append(Past(data, last[0].ahead))
+            except DataError as error:
+                pasts.append(DataError(f"{data.place} has no forecast. {error}"))
+        if problems := [past for past in pasts if isinstance(past, DataError)]:
+            message = f"{len(problems)} of {len(self)} series have no forecast. {problems[0]}"
+            if len(problems) == len(self):
+                raise DataError(message)
+            warnings.warn(message, DataWarning, stacklevel=3)
+        return Forecasts(_outlooks(Futures(model, subjects, plan)), pasts, self._names)

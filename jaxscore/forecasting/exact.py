@@ -1,0 +1,119 @@
+"""Exact summaries of one-step laws. A batch of laws is one pytree, with a row for each."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.distributions.base import Distribution
+from jaxscore.distributions.mixture import Mixture
+from jaxscore.forecasting import integrals
+from jaxscore.forecasting.batches import in_blocks
+from jaxscore.numerics.domains import Domain
+from jaxscore.numerics.elementary import exp, wrap
+from jaxscore.numerics.kernels import Kernel
+
+_BLOCK = 64
+
+
+def marginals(law: Any) -> tuple[Distribution, ...]:
+    """The scalar law of each column of an observation."""
+    if not law.support.shape:
+        return (law,)
+    if isinstance(law, Mixture):
+        columns = zip(*map(marginals, law.components), strict=True)
+        return tuple(Mixture(law.log_weights, column) for column in columns)
+    return tuple(law.marginals())
+
+
+def moment_pair(law: Distribution) -> tuple[Array, Array]:
+    """The mean and the variance, or on the circle the mean cosine and the mean sine."""
+    if law.support.circular:
+        resultant = law.resultant()
+        return resultant.real, resultant.imag
+    return law.mean(), law.variance()
+
+
+def pooled(domain: Domain, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of an even mixture of laws, from their `moment_pair`s.
+
+    The laws run along the last axis.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        centre, other = first.mean(-1), second.mean(-1)
+        if domain.circular:
+            return np.arctan2(other, centre), 1 - np.hypot(centre, other)
+        return centre, np.where(other == np.inf, np.inf, other + first.var(-1))
+
+
+@Kernel
+def _each(function: Callable, arguments: tuple) -> Any:
+    return jax.vmap(function)(*arguments)
+
+
+def _mapped(function: Callable, laws: Distribution, *values: Any) -> Any:
+    count = len(jax.tree.leaves(laws)[0])
+    arguments = (laws, *(np.broadcast_to(np.float64(value), count) for value in values))
+    return in_blocks(lambda block: _each(function, block), arguments, _BLOCK)
+
+
+def columns(laws: Distribution) -> tuple[Distribution, ...]:
+    """The `marginals` of a batch."""
+    return _mapped(marginals, laws) if laws.support.shape else (laws,)
+
+
+def moments(laws: Distribution) -> tuple[np.ndarray, np.ndarray]:
+    """Means and variances, both circular for directions."""
+    first, second = _mapped(moment_pair, laws)
+    return pooled(laws.support, first[:, None], second[:, None])
+
+
+def _quantile(law: Distribution, p: Array, centre: Array) -> Array:
+    if law.support.circular:
+        return law.quantile((law.cdf(wrap(centre + math.pi)) + p) % 1)
+    return law.quantile(p)
+
+
+def quantiles(laws: Distribution, p: float, means: np.ndarray) -> np.ndarray:
+    """The `p` quantiles. A circle is cut opposite the mean direction."""
+    return _mapped(_quantile, laws, p, means)
+
+
+def tail_means(
+    laws: Distribution, p: float, side: int, thresholds: np.ndarray, means: np.ndarray
+) -> np.ndarray:
+    """The mean of the tail of probability `p` that begins at `thresholds`.
+
+    `side` is -1 for the lower tail and 1 for the upper.
+    """
+    values = thresholds + side * _mapped(integrals.excess, laws, thresholds, side) / p
+    return unless_divergent(laws.support, side, values, means)
+
+
+def unless_divergent(domain: Domain, side: int, values: np.ndarray, means: Any) -> np.ndarray:
+    """Tail means, made infinite where the tail is unbounded and the law has no mean."""
+    unbounded = math.isinf(domain.high if side > 0 else domain.low)
+    return np.where(unbounded & ~np.isfinite(means) & ~np.isnan(values), side * np.inf, values)
+
+
+def crps(laws: Distribution, y: np.ndarray) -> np.ndarray:
+    """The continuous ranked probability score of each observation."""
+    return np.where(np.isnan(y), np.nan, _mapped(integrals.crps, laws, y))
+
+
+def _transform(law: Distribution, y: Array, centre: Array, uniform: Array) -> Array:
+    if law.support.circular:
+        below = jax.vmap(law.cdf)(wrap(jnp.stack([y, centre + math.pi])))
+        return (below[0] - below[1]) % 1
+    return law.cdf(y) - (uniform * exp(law.logpdf(y)) if law.support.discrete else 0)
+
+
+def transforms(
+    laws: Distribution, y: np.ndarray, means: np.ndarray, uniforms: np.ndarray
+) -> np.ndarray:
+    """Probability integral transforms, on the cut of `quantiles`. `uniforms` spread out counts."""
+    return np.clip(_mapped(_transform, laws, y, means, uniforms), 0, 1)

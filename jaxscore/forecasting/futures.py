@@ -1,0 +1,223 @@
+"""The futures of a batch of series: exact one-step laws, and paths simulated when asked for."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxscore.distributions.base import Distribution
+from jaxscore.errors import DataError, SpecificationError, whole_number
+from jaxscore.estimation import reports
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.panel import Panel, by_capacity
+from jaxscore.forecasting import exact, stepping
+from jaxscore.forecasting.batches import joined, rows_of
+from jaxscore.forecasting.origins import Origins, has_lags, laws_at, origins_at
+from jaxscore.forecasting.uncertainty import Uncertainty, parameter_draws
+from jaxscore.models.base import Model
+from jaxscore.models.scan import Rows
+from jaxscore.numerics.domains import Domain, circle, real
+from jaxscore.numerics.threads import in_threads
+
+MOST_STEPS, MOST_PATHS, MOST_VALUES = 100_000, 10_000_000, 2**28
+_CHUNK_VALUES = 2**21  # simulated together
+_KEPT_VALUES = 2**26  # a larger panel is simulated again for each summary, with the same draws
+
+
+class Plan(NamedTuple):
+    """How much to simulate."""
+
+    horizon: int
+    paths: int
+    seed: int
+
+    @classmethod
+    def checked(cls, horizon: Any, paths: Any, seed: Any) -> "Plan":
+        plan = cls(
+            whole_number("horizon", horizon, 1, MOST_STEPS),
+            whole_number("paths", paths, 1, MOST_PATHS),
+            whole_number("seed", seed, 0, 2**63 - 1),
+        )
+        if plan.horizon * plan.paths > MOST_VALUES:
+            raise SpecificationError(
+                f"{plan.paths:,} paths over a horizon of {plan.horizon:,} exceed the limit of "
+                f"{MOST_VALUES:,} values. Use at most paths={MOST_VALUES // plan.horizon}."
+            )
+        return plan
+
+
+class Subject(NamedTuple):
+    """One series to forecast."""
+
+    rows: Rows
+    x: np.ndarray | None
+    """The future regressors."""
+    known: int
+    """The number of rows after which the state is last known, with no lag missing."""
+    vectors: np.ndarray
+    """The estimates in one row, or draws around them."""
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        vector: np.ndarray,
+        rows: Rows,
+        x: np.ndarray | None,
+        uncertainty: Uncertainty | None,
+        seed: int,
+    ) -> "Subject":
+        complete = np.flatnonzero(has_lags(model, rows.y)) if model.lags else [len(rows.y)]
+        if not len(complete):
+            raise DataError(
+                f"A forecast starts from {model.lags} observations in a row, one for each lag, and "
+                "the data has no such run. Add data, or use fewer lags."
+            )
+        drawn = parameter_draws(model, vector, uncertainty, seed) if uncertainty else vector[None]
+        return cls(rows, x, int(complete[-1]), drawn)
+
+    @property
+    def exact(self) -> bool:
+        """Whether all paths start from one state, so that the first law is known."""
+        return len(self.vectors) == 1 and self.known == len(self.rows.y)
+
+
+class Sample(NamedTuple):
+    """One variable of some series, by series and then step."""
+
+    draws: np.ndarray
+    """With the path as the last axis."""
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+Variable = int | str
+"""A column of the observations, or the name of a filtered parameter."""
+
+
+class Futures:
+    """Each series' paths depend on its own data and on the plan alone."""
+
+    def __init__(self, model: Model, subjects: Sequence[Subject | None], plan: Plan) -> None:
+        """A subject of None has no forecast."""
+        self.model, self.plan, self.count = model, plan, len(subjects)
+        self.subjects = {i: one for i, one in enumerate(subjects) if one is not None}
+        self.exact = np.array([i for i, one in self.subjects.items() if one.exact], int)
+        """The series whose first step is exact."""
+        size = max(_CHUNK_VALUES // (plan.horizon * plan.paths), 1)
+        self._chunks = [self.exact[i : i + size] for i in range(0, len(self.exact), size)]
+        self._chunks += [np.array([i]) for i, one in self.subjects.items() if not one.exact]
+        self._kept: dict[tuple[int, Variable], Sample] = {}
+
+    @cached_property
+    def _origins(self) -> Origins:
+        """Those of the series in `exact`."""
+        parts, order = [], []
+        for numbers, panel in by_capacity(
+            self.model, {i: self.subjects[i].rows for i in self.exact}
+        ):
+            vectors = np.concatenate([self.subjects[i].vectors for i in numbers])
+            ends = panel.lengths[:, None]
+            parts.append(origins_at(self.model, panel, np.arange(len(panel)), vectors, ends))
+            order.append(numbers)
+        return rows_of(joined(parts), np.argsort(np.concatenate(order)))
+
+    def _regressors(self, series: np.ndarray) -> Any:
+        return np.array([self.subjects[i].x for i in series]) if self.model.regressors else None
+
+    @cached_property
+    def laws(self) -> Distribution:
+        """The one-step law of each series in `exact`."""
+        y = np.full((len(self.exact), *self.model.support.shape), np.nan)
+        x = rows_of(self._regressors(self.exact), np.s_[:, 0])
+        return laws_at(self.model, self._origins, Rows(y, x))[0]
+
+    @cached_property
+    def marginals(self) -> tuple[Distribution, ...]:
+        """The same laws for each column of an observation."""
+        return exact.columns(self.laws)
+
+    @cached_property
+    def parameters(self) -> dict[str, Domain]:
+        """The names of the filtered parameters, each with the circle or the line."""
+        subject = next(iter(self.subjects.values()))
+        params = dict(zip(Coordinates(self.model).names, subject.vectors[0], strict=True))
+        rows = Panel.of(self.model, [subject.rows]).one(0)
+        columns = reports.filtered(self.model, params, rows).columns
+        return {name: circle if is_angle else real for name, is_angle in columns}
+
+    def domain(self, variable: Variable) -> Domain:
+        """Where a variable lies."""
+        if isinstance(variable, str):
+            return self.parameters[variable]
+        return self.model.support.columns[variable]
+
+    def _scattered(self, subject: Subject) -> Origins:
+        """An origin for each path of a series whose parameters or last lags are uncertain."""
+        vectors = subject.vectors[: self.plan.paths]
+        panel, zeros = Panel.of(self.model, [subject.rows]), np.zeros(len(vectors), int)
+        origins = origins_at(self.model, panel, zeros, vectors, zeros[:, None] + subject.known)
+        origins = rows_of(origins, np.arange(self.plan.paths) % len(vectors))
+        rest = rows_of(subject.rows, np.s_[subject.known :])
+        return stepping.across_gaps(self.model, origins, rest, self.plan.seed)
+
+    def _steps(self, series: np.ndarray, report: stepping.Report) -> Any:
+        (horizon, paths, seed), first = self.plan, self.subjects[series[0]]
+        if first.exact:
+            origins = rows_of(self._origins, np.searchsorted(self.exact, series))
+        else:
+            origins, paths = self._scattered(first), 0
+        x = self._regressors(series)
+        return stepping.onward(self.model, origins, x, horizon, paths, seed, report)
+
+    def _simulate(self, series: np.ndarray, wanted: Sequence[Variable]) -> dict[Variable, Sample]:
+        shape, observed = (len(series), self.plan.horizon), isinstance(wanted[0], int)
+        samples = {
+            variable: Sample(np.empty((*shape, self.plan.paths)), np.empty(shape), np.empty(shape))
+            for variable in wanted
+        }
+        report = stepping.draws_and_moments if observed else stepping.descriptions
+        for time, found in enumerate(self._steps(series, report)):
+            for variable, (draws, mean, variance) in samples.items():
+                domain = self.domain(variable)
+                draws[:, time], *pair = (
+                    found[variable] if observed else _point(domain, found[variable])
+                )
+                mean[:, time], variance[:, time] = exact.pooled(domain, *pair)
+        return samples
+
+    def _sample(self, chunk: int, variable: Variable) -> Sample:
+        if (chunk, variable) in self._kept:
+            return self._kept[chunk, variable]
+        observed = isinstance(variable, int)
+        together = range(len(self.model.support.columns)) if observed else self.parameters
+        size = self.count * self.plan.horizon * self.plan.paths
+        wanted: list[Variable] = [*together] if size * len(together) <= _KEPT_VALUES else [variable]
+        samples = self._simulate(self._chunks[chunk], wanted)
+        if size * len(together) <= _KEPT_VALUES or (observed and self.count == 1):
+            self._kept |= {(chunk, name): sample for name, sample in samples.items()}
+        return samples[variable]
+
+    def reduced(
+        self, variable: Variable, reduce: Callable[[Sample], np.ndarray], *trailing: int
+    ) -> np.ndarray:
+        """`reduce` of each series' sample, by series, step and any `trailing` axes."""
+        table = np.full((self.count, self.plan.horizon, *trailing), np.nan)
+        if len(self.exact):
+            _ = self._origins  # once, before the threads part
+
+        def fill(chunk: int) -> None:
+            sample = self._sample(chunk, variable)
+            with np.errstate(invalid="ignore", over="ignore"):
+                table[self._chunks[chunk]] = reduce(sample)
+
+        in_threads(fill, range(len(self._chunks)))
+        return table
+
+
+def _point(domain: Domain, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values, with the `moment_pair` of a law that is sure of each."""
+    if domain.circular:
+        return values, np.cos(values), np.sin(values)
+    return values, values, np.zeros_like(values)

@@ -1,0 +1,307 @@
+"""`Forecast` and `Forecasts`: the future of one series or of a panel, as labelled tables."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jaxscore.data.angles import Angles
+from jaxscore.data.future import in_own_unit, steps
+from jaxscore.data.series import Observed
+from jaxscore.distributions.base import Distribution
+from jaxscore.errors import DataError, DataWarning, SpecificationError, probability, unknown
+from jaxscore.forecasting.batches import rows_of
+from jaxscore.forecasting.futures import MOST_VALUES, Futures
+from jaxscore.forecasting.outlook import Outlook
+from jaxscore.numerics.kernels import precision
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CYLINDER = ("direction", "speed")
+_TAILS = {"lower": -1, "upper": 1}
+
+
+@dataclasses.dataclass(frozen=True)
+class Past:
+    """A series, and the labels of its future."""
+
+    data: Observed
+    ahead: pd.Index
+
+
+class _Tables:
+    """What the forecasts of one series and of many have in common."""
+
+    index: pd.Index
+    """The labels of the steps."""
+
+    def __init__(self, outlooks: Sequence[Outlook], pasts: Sequence[Past | DataError]) -> None:
+        self._outlooks, self._pasts, self._futures = outlooks, pasts, outlooks[0].futures
+
+    def _like(self, outlooks: Sequence[Outlook]) -> Self:
+        raise NotImplementedError
+
+    def _labelled(self, values: np.ndarray, name: str) -> Any:
+        """Values by series, step and variable, as a table."""
+        raise NotImplementedError
+
+    def _in_units(self, outlook: Outlook, values: np.ndarray) -> np.ndarray:
+        """Values by series, with directions in each series' own unit and range."""
+        if not outlook.domain.circular:
+            return values
+        units = [isinstance(past, Past) and past.data.angles for past in self._pasts]
+        pairs = zip(units, values, strict=True)
+        return np.stack([(unit or Angles()).from_radians(own) for unit, own in pairs])
+
+    @precision()
+    def _gathered(self, summary: Callable[[Outlook], np.ndarray], units: bool = True) -> np.ndarray:
+        """A summary of each variable, with the variable as the last axis."""
+        parts = [(outlook, summary(outlook)) for outlook in self._outlooks]
+        return np.stack([self._in_units(*part) if units else part[1] for part in parts], -1)
+
+    def _checked(self, values: np.ndarray, name: str) -> Any:
+        """The table of `values`, after saying why any of them is not finite."""
+        lost = ~np.isfinite(values)[list(self._futures.subjects)]
+        if lost.any():
+            share = np.nanmax(self._gathered(Outlook.overflowed, units=False))
+            cause = (
+                f"is not finite: up to {share:.2%} of the paths overflowed, so the recursion is "
+                "explosive at these parameters. Try a shorter horizon, or another scaling."
+                if share
+                else "does not exist: the tails are too heavy, as a t has no mean for df <= 1 and "
+                "no variance for df <= 2. The median and the quantiles do exist."
+            )
+            where = f" of {lost.any((1, 2)).sum()} series" * (self._futures.count > 1)
+            step = np.argmax(lost.any((0, 2))) + 1
+            message = f"From step {step}, the {name.replace('_', ' ')}{where} {cause}"
+            warnings.warn(message, DataWarning, stacklevel=3)
+        return self._labelled(values, name)
+
+    def _only_on_the_line(self, what: str) -> None:
+        if any(outlook.domain.circular for outlook in self._outlooks):
+            remedy = "interval(level)" if len(self._outlooks) == 1 else "variable('speed') first"
+            raise SpecificationError(f"Directions have no {what}. Use {remedy}.")
+
+    @property
+    def mean(self) -> Any:
+        """The mean, or the mean direction. NaN, with a warning, if it does not exist."""
+        return self._checked(self._gathered(lambda one: one.moments[..., 0]), "mean")
+
+    @property
+    def variance(self) -> Any:
+        """The variance; for a direction, 1 minus the mean resultant length. It may be infinite."""
+        return self._checked(self._gathered(lambda one: one.moments[..., 1], False), "variance")
+
+    @property
+    def median(self) -> Any:
+        """The 0.5 quantile."""
+        return self._checked(self._quantiles(0.5)[0], "median")
+
+    def _quantiles(self, *levels: float) -> np.ndarray:
+        return np.moveaxis(self._gathered(lambda one: one.quantiles(*levels)), 2, 0)
+
+    def quantile(self, level: float) -> Any:
+        """The value below which a share `level` lies. A circle is cut opposite its mean."""
+        return self._checked(self._quantiles(probability("level", level))[0], "quantile")
+
+    def interval(self, level: float = 0.9, *, side: str = "both") -> pd.DataFrame:
+        """The columns `lower` and `upper`, between which an outcome has probability `level`.
+
+        With `side="upper"` only the upper end is a quantile, and the other is the end of the
+        support; likewise "lower". An arc runs from `lower` toward larger angles, so `lower` is
+        the larger number if it crosses the cut.
+        """
+        level = probability("level", level)
+        if side == "both":
+            ends = list(self._quantiles((1 - level) / 2, (1 + level) / 2))
+        elif side in tuple(_TAILS):
+            self._only_on_the_line("one-sided interval")
+            domain, upper = self._outlooks[0].domain, side == "upper"
+            bound = self._quantiles(level if upper else 1 - level)[0]
+            end = np.where(np.isnan(bound), np.nan, domain.low if upper else domain.high)
+            if self._outlooks[0].summed:
+                end = end * np.arange(1, len(self.index) + 1)[:, None]
+            ends = [end, bound] if upper else [bound, end]
+        else:
+            raise unknown("side", side, ["both", *_TAILS])
+        self._checked(ends[side != "lower"], "interval")
+        return pd.concat(
+            {n: self._labelled(v, n) for n, v in zip(_TAILS, ends, strict=True)}, axis=1
+        )
+
+    def _side(self, tail: str, what: str) -> int:
+        if tail not in tuple(_TAILS):
+            raise unknown("tail", tail, _TAILS)
+        self._only_on_the_line(what)
+        return _TAILS[tail]
+
+    def value_at_risk(self, level: float = 0.05, *, tail: str = "lower") -> Any:
+        """Where the tail of probability `level` begins, in the data's units and with its sign.
+
+        For returns this is `quantile(level)`, so a loss is negative.
+        """
+        level, side = probability("level", level), self._side(tail, "value at risk")
+        return self._checked(self._quantiles(level if side < 0 else 1 - level)[0], "value_at_risk")
+
+    def expected_shortfall(self, level: float = 0.05, *, tail: str = "lower") -> Any:
+        """The mean of the tail of probability `level`, in the data's units and with its sign."""
+        level, side = probability("level", level), self._side(tail, "expected shortfall")
+        values = self._gathered(lambda one: one.tail_mean(level, side))
+        return self._checked(values, "expected_shortfall")
+
+    def _paths(self) -> np.ndarray:
+        values = self._gathered(Outlook.paths)
+        return values if len(self._outlooks) > 1 else values[..., 0]
+
+    def cumulative(self) -> Self:
+        """The forecast of the sum from step 1 to each step, such as a return over several days."""
+        self._only_on_the_line("cumulative sum")
+        if self._outlooks[0].summed:
+            raise SpecificationError("This forecast is cumulative already.")
+        return self._like([dataclasses.replace(one, summed=True) for one in self._outlooks])
+
+    def variable(self, name: str) -> Self:
+        """The forecast of one column of a cylinder: "direction" or "speed"."""
+        names = CYLINDER if len(self._outlooks) > 1 else ()
+        if name not in names:
+            raise unknown("variable", name, names)
+        return self._like([self._outlooks[names.index(name)]])
+
+    @precision()
+    def parameter(self, name: str) -> Self:
+        """The forecast of a column of `fit.filtered`, such as a scale or a mixing weight."""
+        if name not in self._futures.parameters:
+            raise unknown("filtered parameter", name, self._futures.parameters)
+        return self._like([Outlook(self._futures, name)])
+
+    @cached_property
+    @precision()
+    def parameters(self) -> pd.DataFrame:
+        """The mean of each column of `fit.filtered`, at each step."""
+        return pd.concat({n: self.parameter(n).mean for n in self._futures.parameters}, axis=1)
+
+    def table(self, level: float = 0.9) -> pd.DataFrame:
+        """The columns `mean`, `median`, `variance`, and `lower` and `upper` of `interval`."""
+        ends = self.interval(level)
+        columns = {"mean": self.mean, "median": self.median, "variance": self.variance}
+        return pd.concat(columns | {name: ends[name] for name in _TAILS}, axis=1)
+
+
+class Forecast(_Tables):
+    """The future of one series. `fit.forecast` makes one.
+
+    Each summary is a Series with a row for each step; on a cylinder, a DataFrame with the columns
+    `direction` and `speed`. Step 1 is exact, and later steps come from `paths`.
+    """
+
+    def __init__(self, outlooks: Sequence[Outlook], past: Past) -> None:
+        super().__init__(outlooks, [past])
+        self._past, self.index = past, past.ahead
+
+    def _like(self, outlooks: Sequence[Outlook]) -> Self:
+        return type(self)(outlooks, self._past)
+
+    def _labelled(self, values: np.ndarray, name: str) -> Any:
+        if len(self._outlooks) > 1:
+            return pd.DataFrame(values[0], self.index, CYLINDER)
+        return pd.Series(values[0, :, 0], self.index, name=name)
+
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """The simulated futures, of shape (paths, horizon); on a cylinder, (paths, horizon, 2)."""
+        return self._paths()[0]
+
+    @property
+    @precision()
+    def distribution(self) -> Distribution:
+        """The exact law of the next observation. Its angles are in radians."""
+        variable = self._outlooks[0].variable
+        if not len(self._futures.exact) or isinstance(variable, str):
+            raise SpecificationError(
+                "This forecast has no exact law: it is of a parameter, or it allows for parameter "
+                "uncertainty or for missing lags. Use its paths or its quantiles."
+            )
+        whole = len(self._outlooks) > 1
+        return rows_of(self._futures.laws if whole else self._futures.marginals[variable], 0)
+
+    def plot(
+        self, *, levels: Sequence[float] = (0.5, 0.8, 0.95), history: int | None = None
+    ) -> "Figure":
+        """A fan of the intervals at `levels` around the median, after `history` observations."""
+        from jaxscore.results.fans import fan_of
+
+        return fan_of(self, levels, history)
+
+    def _history(self) -> np.ndarray | None:
+        """The past of a forecast of one variable, in its units."""
+        (outlook,), data = self._outlooks, self._past.data
+        if outlook.summed or isinstance(outlook.variable, str):
+            return None
+        values = in_own_unit(self._futures.model, data)
+        return values.reshape(len(values), -1)[:, outlook.variable]
+
+    def __repr__(self) -> str:
+        horizon, paths, _ = self._futures.plan
+        return f"<Forecast of {self._futures.model!r}: {horizon} steps, {paths:,} paths>"
+
+
+class Forecasts(_Tables):
+    """The futures of a panel. `fits.forecast` makes one, and `forecasts[name]` is a `Forecast`.
+
+    Each summary is a DataFrame with a column for each series, which is NaN if it has no forecast.
+    The rows are dates if all series share them, and otherwise steps.
+    """
+
+    def __init__(
+        self, outlooks: Sequence[Outlook], pasts: Sequence[Past | DataError], names: pd.Index
+    ) -> None:
+        super().__init__(outlooks, pasts)
+        first, *others = (past.ahead for past in pasts if isinstance(past, Past))
+        shared = all(other is first or other.equals(first) for other in others)
+        self._names, self.index = names, first if shared else steps(len(first))
+
+    def _like(self, outlooks: Sequence[Outlook]) -> Self:
+        return type(self)(outlooks, self._pasts, self._names)
+
+    def _labelled(self, values: np.ndarray, name: str) -> pd.DataFrame:
+        columns = self._names
+        if len(self._outlooks) > 1:
+            columns = pd.MultiIndex.from_product([columns.to_flat_index(), CYLINDER])
+        return pd.DataFrame(values.swapaxes(0, 1).reshape(len(self.index), -1), self.index, columns)
+
+    @property
+    def paths(self) -> np.ndarray:
+        """Of shape (series, paths, horizon). All series use the same random numbers."""
+        horizon, paths, _ = self._futures.plan
+        if len(self) * horizon * paths > MOST_VALUES:
+            raise SpecificationError(
+                f"The paths of all series exceed the limit of {MOST_VALUES:,} values. "
+                "Take forecasts[name].paths one at a time, or use fewer paths."
+            )
+        return self._paths()
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._names)
+
+    def __getitem__(self, name: Any) -> Forecast:
+        """The forecast of one series. Raises its `DataError` if it has none."""
+        if name not in self._names:
+            raise KeyError(f"No series is called {name!r}. Iterate over the forecasts for names.")
+        number, whole = int(self._names.get_indexer_for([name])[0]), self._futures
+        if isinstance(past := self._pasts[number], DataError):
+            raise DataError(str(past))
+        own = Futures(whole.model, [whole.subjects[number]], whole.plan)
+        return Forecast([dataclasses.replace(one, futures=own) for one in self._outlooks], past)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Forecasts of {self._futures.model!r}: {len(self)} series, {len(self.index)} steps>"
+        )
