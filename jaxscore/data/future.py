@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxscore.data.calendar import Following, following
+from jaxscore.data.calendar import following
 from jaxscore.data.numbers import Place, as_floats
 from jaxscore.data.regressors import read_regressors
 from jaxscore.data.series import Observed, Observer
@@ -29,23 +29,21 @@ def _own_labels(table: Any) -> pd.Index | None:
     return None
 
 
-def future_labels(
-    past: pd.Index, inferred: Following, horizon: int, given: Any, x: Any
-) -> pd.Index:
+def future_labels(past: pd.Index, horizon: int, given: Any, x: Any) -> pd.Index:
     """Those `given`, or else the inferred ones. The dates of `x` settle an irregular calendar."""
     if given is not None:
         if np.ndim(given) != 1 or len(given) != horizon or not pd.Index(given).is_unique:
             raise DataError(f"index must hold {horizon} different labels, one for each step.")
         return pd.Index(given)
-    dated = _own_labels(x)
-    if not inferred.sure and isinstance(past, _DATED) and _alike(past, dated):
+    inferred, dated = following(past, horizon), _own_labels(x)
+    if not inferred.sure and isinstance(past, _DATED) and comparable(past, dated):
         later = dated[dated > past[-1]].unique().sort_values()  # type: ignore[index]
         if len(later) >= horizon:
             return later[:horizon]
     return steps(horizon) if inferred.labels is None else inferred.labels
 
 
-def _alike(old: pd.Index, new: pd.Index | None) -> bool:
+def comparable(old: pd.Index, new: pd.Index | None) -> bool:
     """Whether the labels of both can be put in one order."""
     if isinstance(old, pd.DatetimeIndex):
         return isinstance(new, pd.DatetimeIndex) and (old.tz is None) == (new.tz is None)
@@ -88,9 +86,9 @@ def _longer_index(data: Observed, new: pd.Index | None, count: int) -> pd.Index 
                 "The data's index has no pattern to continue. Pass the new observations as a "
                 "pandas object with their own labels."
             )
-    elif data.labels is None and not _alike(old, new):
+    elif data.labels is None and not comparable(old, new):
         return None
-    elif not _alike(old, new):
+    elif not comparable(old, new):
         raise DataError(
             f"The new observations have labels of type {new.dtype}, and the data has {old.dtype}. "
             "Convert them, or pass .to_numpy() to continue the data's index."
@@ -123,7 +121,7 @@ def extended(model: Model, data: Observed, y: Any, x: Any) -> Observed:
     if x is not None:
         x = np.concatenate([data.rows.x, x])
     # Checked together with the past, since a few new values may all be missing.
-    unit, past = data.angles and data.angles.unit, in_own_unit(model, data)
+    unit, past = data.angles.unit if data.angles else None, in_own_unit(model, data)
     guessed = unit == "radians" and np.nanmax(abs(past.reshape(n, -1)[:, 0])) <= 2 * np.pi
     whole = Observer(model, None if guessed else unit)(
         np.concatenate([past, values]), x, data.name, labels

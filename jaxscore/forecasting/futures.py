@@ -13,7 +13,7 @@ from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.panel import Panel, by_capacity
 from jaxscore.forecasting import exact, stepping
 from jaxscore.forecasting.batches import joined, rows_of
-from jaxscore.forecasting.origins import Origins, has_lags, laws_at, origins_at
+from jaxscore.forecasting.origins import Origins, laws_at, origins_at
 from jaxscore.forecasting.uncertainty import Uncertainty, parameter_draws
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
@@ -68,7 +68,8 @@ class Subject(NamedTuple):
         uncertainty: Uncertainty | None,
         seed: int,
     ) -> "Subject":
-        complete = np.flatnonzero(has_lags(model, rows.y)) if model.lags else [len(rows.y)]
+        # One more row, which stands for the first step.
+        complete = np.flatnonzero(model.ready(np.concatenate([rows.y, rows.y[:1]])))
         if not len(complete):
             raise DataError(
                 f"A forecast starts from {model.lags} observations in a row, one for each lag, and "

@@ -77,10 +77,3 @@ def _laws(model: Model, origins: Origins, rows: Rows) -> tuple[Distribution, Arr
 def laws_at(model: Model, origins: Origins, rows: Rows) -> tuple[Distribution, np.ndarray]:
     """The law that each origin gives its row, and the log density there."""
     return in_blocks(lambda block: _laws(model, *block), (origins, rows), _LAWS)
-
-
-def has_lags(model: Model, y: np.ndarray) -> np.ndarray:
-    """For each row and for the one after the last, whether the lags that it needs were observed."""
-    gaps = np.append(np.full(model.lags, not model.assumes_presample), ~model.support.observed(y))
-    total = np.append(0, np.cumsum(gaps))
-    return total[model.lags :] == total[: len(y) + 1]

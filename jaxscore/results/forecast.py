@@ -10,10 +10,17 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.data.angles import Angles
-from jaxscore.data.future import in_own_unit, steps
+from jaxscore.data.future import comparable, in_own_unit, steps
 from jaxscore.data.series import Observed
 from jaxscore.distributions.base import Distribution
-from jaxscore.errors import DataError, DataWarning, SpecificationError, probability, unknown
+from jaxscore.errors import (
+    DataError,
+    DataWarning,
+    SpecificationError,
+    probability,
+    unknown,
+    whole_number,
+)
 from jaxscore.forecasting.batches import rows_of
 from jaxscore.forecasting.futures import MOST_VALUES, Futures
 from jaxscore.forecasting.outlook import Outlook
@@ -32,6 +39,7 @@ class Past:
 
     data: Observed
     ahead: pd.Index
+    filtered: Callable[[], pd.DataFrame]
 
 
 class _Tables:
@@ -233,17 +241,35 @@ class Forecast(_Tables):
         self, *, levels: Sequence[float] = (0.5, 0.8, 0.95), history: int | None = None
     ) -> "Figure":
         """A fan of the intervals at `levels` around the median, after `history` observations."""
-        from jaxscore.results.fans import fan_of
+        from jaxscore.plots.fan import forecast_fan
 
-        return fan_of(self, levels, history)
+        shown = max(3 * len(self.index), 50) if history is None else history
+        past = self._history().tail(whole_number("history", shown, 0))
+        median, intervals = self.median, {level: self.interval(level) for level in np.ravel(levels)}
+        median.name = past.name if past.ndim == 1 else None
+        if self.index.name == "step" or not comparable(past.index, self.index):
+            past.index = pd.RangeIndex(1 - len(past), 1, name="step")
+            median.index = steps(len(median))
+        angles = self._past.data.angles or Angles()
+        return forecast_fan(
+            median,
+            intervals,
+            history=past if len(past) else None,
+            angles=angles if self._outlooks[0].domain.circular else None,
+        )
 
-    def _history(self) -> np.ndarray | None:
-        """The past of a forecast of one variable, in its units."""
-        (outlook,), data = self._outlooks, self._past.data
-        if outlook.summed or isinstance(outlook.variable, str):
-            return None
+    def _history(self) -> Any:
+        """The past of what is forecast, shaped like `median`. A running total has none."""
+        first, data = self._outlooks[0], self._past.data
         values = in_own_unit(self._futures.model, data)
-        return values.reshape(len(values), -1)[:, outlook.variable]
+        if isinstance(first.variable, str):
+            past = self._past.filtered()[first.variable].copy()
+        elif values.ndim == 1:
+            past = pd.Series(values, data.index, name="Value" if data.name is None else data.name)
+        else:
+            past = pd.DataFrame(values, data.index, CYLINDER)
+            past = past if len(self._outlooks) > 1 else past.iloc[:, first.variable]
+        return past.iloc[:0].rename(f"{past.name}, cumulative") if first.summed else past
 
     def __repr__(self) -> str:
         horizon, paths, _ = self._futures.plan

@@ -2,11 +2,12 @@
 
 import dataclasses
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from jaxscore.data.calendar import following
 from jaxscore.data.future import extended, future_labels, future_regressors
 from jaxscore.data.panels import split_regressors
 from jaxscore.data.series import Observed
@@ -15,6 +16,7 @@ from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.forecasting.futures import Futures, Plan, Subject
 from jaxscore.forecasting.outlook import Outlook
 from jaxscore.forecasting.uncertainty import Uncertainty
+from jaxscore.models.base import Model
 from jaxscore.numerics.kernels import precision
 from jaxscore.results.estimate import Estimate
 from jaxscore.results.estimates import Estimates
@@ -25,8 +27,14 @@ def _outlooks(futures: Futures) -> list[Outlook]:
     return [Outlook(futures, column) for column in range(len(futures.model.support.columns))]
 
 
-def _past(data: Observed, horizon: int, index: Any, x: Any) -> Past:
-    return Past(data, future_labels(data.index, following(data.index, horizon), horizon, index, x))
+def _ahead(model: Model, data: Observed, horizon: int, index: Any, x: Any) -> tuple[pd.Index, Any]:
+    """The labels and the regressors of the steps."""
+    labels = future_labels(data.index, horizon, index, x)
+    return labels, future_regressors(model, x, labels, data.labels is not None)
+
+
+def _filtered(fits: Estimates, name: Any) -> pd.DataFrame:
+    return fits[name].filtered
 
 
 class Forecastable(Estimate):
@@ -53,8 +61,9 @@ class Forecastable(Estimate):
                 approximation to their sampling distribution. Step 1 is then simulated too.
         """
         plan, model, data = Plan.checked(horizon, paths, seed), self.model, self._data
-        vector, past = np.array([*self._values.values()]), _past(data, plan.horizon, index, x)
-        x = future_regressors(model, x, past.ahead, data.labels is not None)
+        vector = np.array([*self._values.values()])
+        labels, x = _ahead(model, data, plan.horizon, index, x)
+        past = Past(data, labels, partial(getattr, self, "filtered"))
         uncertainty = None
         if flag("parameter_uncertainty", parameter_uncertainty):
             held = self._edges | ~self._coordinates.free
@@ -99,7 +108,7 @@ class ForecastableMany(Estimates):
         held = best.edges | ~Coordinates(model, frozenset(self._options.fixed)).free
         pasts: list[Past | DataError] = []
         subjects: list[Subject | None] = [None] * len(self)
-        last: tuple[Past, Any, Any] | None = None
+        last: tuple[pd.Index, Any] | None = None
         regressors = split_regressors(model, x, self._names)
         for i, (data, own) in enumerate(zip(self._data, regressors, strict=True)):
             if isinstance(data, DataError) or not np.isfinite(best.loglik[i]):
@@ -107,13 +116,12 @@ class ForecastableMany(Estimates):
                 pasts.append(data if isinstance(data, DataError) else failed)
                 continue
             # Series that share an index and regressors share the work of continuing them.
-            if last is None or own is not last[1] or not data.index.equals(last[0].data.index):
-                past = _past(data, plan.horizon, index, own)
-                last = past, own, future_regressors(model, own, past.ahead, data.labels is not None)
+            if last is None or own is not last[1] or not data.index.equals(last[0]):
+                last, (labels, ahead) = (data.index, own), _ahead(model, data, horizon, index, own)
             spread = Uncertainty(self._covariance("hessian")[i], held[i]) if uncertain else None
             try:
-                subjects[i] = Subject.of(model, best.params[i], data.rows, last[2], spread, seed)
-                pasts.append(Past(data, last[0].ahead))
+                subjects[i] = Subject.of(model, best.params[i], data.rows, ahead, spread, seed)
+                pasts.append(Past(data, labels, partial(_filtered, self, self._names[i])))
             except DataError as error:
                 pasts.append(DataError(f"{data.place} has no forecast. {error}"))
         if problems := [past for past in pasts if isinstance(past, DataError)]:

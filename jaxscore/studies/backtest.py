@@ -1,0 +1,148 @@
+"""`js.backtest`: one-step forecasts out of sample, from refits that are made in one batch."""
+
+import dataclasses
+import numbers
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxscore.data.angles import read_angles
+from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
+from jaxscore.errors import DataError, SpecificationError, flag, probability, whole_number
+from jaxscore.estimation.panel import by_capacity, capacity
+from jaxscore.fitting import _search_all, checked_options
+from jaxscore.forecasting.batches import joined, rows_of
+from jaxscore.forecasting.origins import laws_at, origins_at
+from jaxscore.models.base import Model
+from jaxscore.models.scan import Rows
+from jaxscore.numerics.kernels import precision
+from jaxscore.results.fits import Fits
+from jaxscore.results.notes import panel_warning
+from jaxscore.results.progress import progress_bar
+from jaxscore.studies.track_record import Backtest, Predictions
+
+MOST_CELLS = 2**29  # observations in all windows together
+_CALLER = 3
+
+
+@precision()
+def backtest(
+    model: Model,
+    y: Any,
+    *,
+    window: int = 500,
+    refit_every: int = 20,
+    levels: Any = (0.01, 0.05),
+    expanding: bool = False,
+    x: Any = None,
+    fixed: Any = None,
+    start: Any = None,
+    starts: int | None = None,
+    seed: int = 0,
+    angles: str | None = None,
+    max_steps: int | None = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Forecasts each observation after the first `window` from those before it, and scores that.
+
+    Args:
+        window: How many observations each fit sees; with `expanding`, how many the first one sees.
+        refit_every: The number of forecasts from each fit. Between fits only the filter moves on.
+        levels: The quantiles to forecast and test. One above 0.5 is exceeded from below.
+        expanding: Whether every window starts at the first observation.
+
+    The other arguments are those of `js.fit`, and apply to every window.
+    """
+    options = checked_options(model, fixed, start, starts=starts, seed=seed, max_steps=max_steps)
+    levels, window = _checked_levels(levels), whole_number("window", window, 2)
+    every = whole_number("refit_every", refit_every, 1)
+    data = Observer(model, angles)(y, x)
+    warn_if_out_of_order(data.labels, _CALLER)
+    if (n := len(data.rows.y)) <= window:
+        raise DataError(
+            f"{data.place} has {n} observations, so window={window} leaves none to forecast. "
+            "Use a shorter window, or more data."
+        )
+    ends = np.arange(window, n, every := min(every, n - window))
+    firsts = np.zeros_like(ends) if flag("expanding", expanding) else ends - window
+    if sum(capacity(int(size)) for size in ends - firsts + every) > MOST_CELLS:
+        raise SpecificationError(
+            f"{len(ends):,} windows hold more than the limit of {MOST_CELLS:,} observations. "
+            "Raise refit_every, or use shorter windows."
+        )
+    data = _as_first_read(model, data, ends, angles)
+    windows = [_window(model, data, first, end) for first, end in zip(firsts, ends, strict=True)]
+    with progress_bar(progress, "climbs") as report:
+        optima = _search_all(model, windows, options, report)
+    names = data.index[ends] if data.index[ends].is_unique else pd.Index(ends)
+    fits = Fits(model, names, windows, optima, options)
+    if not np.isfinite(fits._best.loglik).any():
+        reason = next(iter(fits.problems), "The likelihood is not finite.")
+        raise DataError(f"No window of {window} observations could be fitted. {reason}")
+    if warning := panel_warning(fits):
+        message = f"Each window is a series here, named by its first forecast: {warning}"
+        warnings.warn(type(warning)(message.replace("fits.", "back.fits.")), stacklevel=_CALLER)
+    predictions = _predictions(fits, data.rows, firsts, ends, every)
+    return Backtest(fits, data, window, every, levels, predictions)
+
+
+def _checked_levels(levels: Any) -> tuple[float, ...]:
+    several = isinstance(levels, Iterable) and not isinstance(levels, str | numbers.Real)
+    checked = [probability("Each of levels", level) for level in (levels if several else [levels])]
+    if not checked or len(set(checked)) < len(checked):
+        raise SpecificationError(f"levels must be different, such as (0.01, 0.05), not {levels!r}.")
+    return tuple(checked)
+
+
+def _window(model: Model, data: Observed, first: int, end: int) -> Observed | DataError:
+    """These rows as `js.fit` would check them, or the reason why it would refuse them."""
+    labels, (y, x, _) = data.index[first:end], rows_of(data.rows, np.s_[first:end])
+    try:
+        own = Observer(model, "radians")(y, x, data.name, labels)
+    except DataError as error:
+        return error.with_traceback(None)
+    return Observed(own.rows, labels, data.name, data.angles, own.constant)
+
+
+def _as_first_read(model: Model, data: Observed, ends: np.ndarray, unit: str | None) -> Observed:
+    """`data`, with the unit and the range of its directions taken from the first window alone."""
+    if not data.angles:
+        return data
+    directions = data.rows.y.reshape(len(data.rows.y), -1)[:, 0] * data.angles.per_radian
+    seen = int(np.argmax(~np.isnan(directions)))
+    early = directions[: np.append(ends[ends > seen], len(directions))[0]]
+    read = read_angles(early, np.nanmin(early), np.nanmax(early), unit, data.place)
+    if read.unit != data.angles.unit:
+        raise DataError(
+            f"{data.place} reads as {read.unit} in the first window, and as {data.angles.unit} "
+            "later. Give the unit with angles='degrees' or angles='radians'."
+        )
+    return dataclasses.replace(data, angles=read)
+
+
+def _predictions(
+    fits: Fits, rows: Rows, firsts: np.ndarray, ends: np.ndarray, every: int
+) -> Predictions:
+    """The law of each row, from a filter that starts with its window and stops just before it."""
+    model, best, n = fits.model, fits._best, len(rows.y)
+    stretches = {
+        i: rows_of(rows, np.s_[firsts[i] : ends[i] + every])
+        for i in np.flatnonzero(np.isfinite(best.loglik)).tolist()
+    }
+    ready, times, parts = model.ready(rows.y), [], []
+    for refits, panel in by_capacity(model, stretches):
+        dates = ends[refits, None] + np.arange(every)
+        positions = np.minimum(dates, n - 1) - firsts[refits, None]
+        origins = origins_at(model, panel, np.arange(len(panel)), best.params[refits], positions)
+        wanted = np.flatnonzero((dates < n) & ready[np.minimum(dates, n - 1)])
+        times.append(dates.ravel()[wanted])
+        parts.append(rows_of(origins, wanted))
+    if not len(when := np.concatenate(times)):
+        raise DataError(
+            f"No observation after the first window has all of its {model.lags} lags, so there is "
+            "nothing to forecast. Fill the gaps in, or use fewer lags."
+        )
+    return Predictions(when, *laws_at(model, joined(parts), rows_of(rows, when)))
