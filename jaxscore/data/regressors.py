@@ -9,6 +9,7 @@ import pandas as pd
 from jaxscore.data.numbers import Place, as_floats
 from jaxscore.errors import DataError, SpecificationError
 from jaxscore.models.base import Model
+from jaxscore.models.effects import collinear
 
 
 def _as_frame(x: Any, names: list[str]) -> pd.DataFrame | None:
@@ -84,11 +85,8 @@ def simulation_regressors(model: Model, x: Any, n: int, burn_in: int) -> np.ndar
 
 def check_independent(model: Model, x: np.ndarray) -> None:
     """Raises if some regressors are a linear combination of each other."""
-    sizes = np.sqrt((x**2).sum(0))
-    _, singular, directions = np.linalg.svd(x / np.where(sizes > 0, sizes, 1), full_matrices=False)
-    involved = (abs(directions[singular < 1e-9]) > 1e-6).any(0)
-    if involved.any():
-        names = ", ".join(repr(name) for name in np.array(model.regressors, object)[involved])
+    if involved := collinear(dict(zip(model.regressors, x.T, strict=True))):
+        names = ", ".join(map(repr, involved))
         raise DataError(
             f"The regressors {names} are collinear, so their effects cannot be told apart. "
             "Drop one."

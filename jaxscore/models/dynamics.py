@@ -1,119 +1,26 @@
-"""How one parameter of a distribution moves with its score."""
+"""Autoregressive and random-walk motions of one parameter of a distribution."""
 
-import abc
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.distributions.base import Distribution
-from jaxscore.errors import SpecificationError, distinct_names, flag, unknown, whole_number
-from jaxscore.models.config import Specification
+from jaxscore.errors import SpecificationError, distinct_names, flag, whole_number
+from jaxscore.models.links import Link, checked_link
+from jaxscore.models.motion import Drive, Motion, Own, Pilot, Scaling
 from jaxscore.models.starts import Draw, Start
 from jaxscore.numerics.constraints import Constraint, Stationary
 from jaxscore.numerics.domains import Domain, between, real
+from jaxscore.numerics.elementary import wrap
+
+__all__ = ["Drive", "Dynamics", "Motion", "Pilot", "RandomWalk", "lag_names"]
 
 MAX_ORDER = 400
-SCALINGS = ("natural", "unit", "inverse", "inverse_sqrt")
-
-Scaling = str | Callable[[Array, Distribution, Array], Array]
-Own = Mapping[str, Array]
-"""A motion's parameters, by their names after the dot."""
-
-
-class Drive(NamedTuple):
-    """What an observation gives a motion. Both are 0 at a gap."""
-
-    score: ArrayLike = 0.0
-    leverage: ArrayLike = 0.0
-
-
-class Pilot(NamedTuple):
-    """What a static fit says of a parameter that is to move, on its link scale."""
-
-    level: Array
-    information: Array
-    """The variance of the raw score."""
-    response: Array
-    """How far the scaled score falls when the parameter rises by 1."""
-    variance: Array
-    """The variance of the scaled score."""
-    persistence: Array | None
-    """For a location, the first autocorrelation of the data."""
-    early: Array
-    """The level over the first few observations."""
-    trend: Array
-    """For a location, the average step of the data."""
-    x: Mapping[str, Array]
-    """Each regressor's root mean square."""
-
-
-class Motion(Specification):
-    """The recursion of one moving parameter, on its link scale."""
-
-    scaling: eqx.AbstractVar[Scaling]
-
-    def __check_init__(self) -> None:
-        if not callable(self.scaling):
-            if self.scaling not in SCALINGS:
-                raise unknown("scaling", self.scaling, SCALINGS)
-            return
-        try:
-            inspect.signature(self.scaling).bind(0, 0, 0)
-        except TypeError:
-            raise SpecificationError(
-                "A scaling function takes (score, law, y) and returns the scaled score."
-            ) from None
-
-    @property
-    def x_names(self) -> tuple[str, ...]:
-        """The regressors that it uses."""
-        return ()
-
-    @property
-    def uses_leverage(self) -> bool:
-        """Whether it needs `Drive.leverage`."""
-        return False
-
-    @abc.abstractmethod
-    def domains(self, level: Domain) -> dict[str, Domain]:
-        """Its parameters, in order. `level` is the domain of a value of the link."""
-
-    def constraints(self, prefix: str) -> tuple[Constraint, ...]:
-        """Joint constraints on its parameters, whose names start with `prefix`."""
-        return ()
-
-    @abc.abstractmethod
-    def initial(self, own: Own) -> Any:
-        """The first state."""
-
-    @abc.abstractmethod
-    def signal(self, own: Own, state: Any, x: Mapping[str, Array]) -> Array:
-        """The link of the parameter."""
-
-    @abc.abstractmethod
-    def advance(self, own: Own, state: Any, drive: Drive) -> Any:
-        """The next state."""
-
-    @abc.abstractmethod
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
-        """A starting point for its parameters."""
-
-    def scaled(self, score: Array, law: Distribution, name: str, y: Array) -> Array:
-        """The scaled form of `score`, which is the raw score of the link of parameter `name`."""
-        if callable(self.scaling):
-            return self.scaling(score, law, y)
-        if self.scaling == "unit":
-            return score
-        if self.scaling == "natural":
-            return score * law.natural_factor(name, y)
-        slope = law.domains()[name].link_slope(getattr(law, name))
-        information = law.parameter_information(name) * slope**2
-        return score / (information if self.scaling == "inverse" else jnp.sqrt(information))
 
 
 def lag_names(stem: str, order: int) -> list[str]:
@@ -135,13 +42,43 @@ def _weighted_lags(
     return total, jnp.concatenate([jnp.reshape(newest, 1).astype(older.dtype), older[:-1]])
 
 
+def _checked_first(first: Any, words: tuple[str, ...]) -> str | float:
+    if isinstance(first, str) and first in words:
+        return first
+    if isinstance(first, numbers.Real) and not isinstance(first, bool) and math.isfinite(first):
+        return float(first)
+    raise SpecificationError(
+        f"first must be {', '.join(map(repr, words))} or a number on the link scale, not {first!r}."
+    )
+
+
+def _checked_regressors(regressors: Any, parameters: Sequence[str]) -> tuple[str, ...]:
+    names = distinct_names("regressors", regressors)
+    if taken := set(names) & set(parameters):
+        raise SpecificationError(f"A regressor cannot be called {taken.pop()!r}. Rename it.")
+    return names
+
+
+def _regressor_start(names: Sequence[str], pilot: Pilot) -> Start:
+    units = {name: pilot.information**-0.5 / pilot.x[name] for name in names}
+    return Start(dict.fromkeys(names, 0.0), units)
+
+
 class Dynamics(Motion):
     """f[t+1] = omega*(1 - phi) + phi*f[t] + kappa*s[t], from f[1] = omega.
 
-    `p` lags of f and `q` of the scaled score s; either may be 0. `scaling` is "natural", "unit",
-    "inverse", "inverse_sqrt" or a function of (score, law, y). On a scale, `leverage` adds
-    leverage * sign(loc - y[t]) * (s[t] + 1). Each of `regressors` adds its coefficient times its
-    current value to f[t], outside the recursion.
+    Args:
+        p: The lags of f, which may be 0.
+        q: The lags of the scaled score s, which may be 0.
+        scaling: "natural", "unit", "inverse", "inverse_sqrt", a function of (score, law, y), or,
+            by the information matrix of all that move, "full_inverse" or "full_inverse_sqrt".
+        leverage: On a scale, adds leverage * sign(loc - y[t]) * (s[t] + 1).
+        regressors: Each adds its coefficient times its current value to f[t], outside the
+            recursion.
+        cross: Other moving parameters. Each adds `kappa_<name>` times its own scaled score.
+        link: "identity", "log", "logit", "square", or a domain whose link to use. By default,
+            the link of the parameter's own domain.
+        first: f[1], and any lag before it: "omega", a number, or "estimated" as `initial`.
     """
 
     p: int
@@ -149,6 +86,11 @@ class Dynamics(Motion):
     scaling: Scaling
     leverage: bool
     regressors: tuple[str, ...]
+    cross: tuple[str, ...]
+    link: Link
+    first: str | float
+
+    label = "dynamics"
 
     def __init__(
         self,
@@ -157,16 +99,24 @@ class Dynamics(Motion):
         scaling: Scaling = "natural",
         leverage: bool = False,
         regressors: Sequence[str] = (),
+        *,
+        cross: Sequence[str] = (),
+        link: Link | Domain = None,
+        first: str | float = "omega",
     ) -> None:
         self.p, self.q = whole_number("p", p, 0, MAX_ORDER), whole_number("q", q, 0, MAX_ORDER)
         self.scaling, self.leverage = scaling, flag("leverage", leverage)
-        self.regressors = distinct_names("regressors", regressors)
-        if taken := set(self.regressors) & set(self._recursion_names()):
-            raise SpecificationError(f"A regressor cannot be called {taken.pop()!r}. Rename it.")
+        self.cross, self.link = distinct_names("cross", cross), checked_link(link)
+        self.first = _checked_first(first, ("omega", "estimated"))
+        self.regressors = _checked_regressors(regressors, self._recursion_names())
 
     @property
     def x_names(self) -> tuple[str, ...]:
         return self.regressors
+
+    @property
+    def cross_names(self) -> tuple[str, ...]:
+        return self.cross
 
     @property
     def uses_leverage(self) -> bool:
@@ -174,18 +124,24 @@ class Dynamics(Motion):
 
     def _recursion_names(self) -> list[str]:
         lags = [*lag_names("phi", self.p), *lag_names("kappa", self.q)]
-        return ["omega", *lags, *["leverage"] * self.leverage]
+        others = [*["leverage"] * self.leverage, *(f"kappa_{name}" for name in self.cross)]
+        return ["omega", *lags, *others, *["initial"] * (self.first == "estimated")]
 
     def domains(self, level: Domain) -> dict[str, Domain]:
         domains = dict.fromkeys([*self._recursion_names(), *self.regressors], real)
-        return domains | {"omega": level} | ({"phi": between(-1, 1)} if self.p == 1 else {})
+        # Beside a first state of its own, an angle omega is not the same a whole turn away.
+        domains["omega"] = level if self.first == "omega" else real
+        return domains | ({"phi": between(-1, 1)} if self.p == 1 else {})
 
     def constraints(self, prefix: str) -> tuple[Constraint, ...]:
         return (Stationary(tuple(lag_names(prefix + "phi", self.p))),) if self.p > 1 else ()
 
     def initial(self, own: Own) -> Any:
-        zero = jnp.zeros_like(own["omega"])
-        return zero, *(jnp.full(n - 1, zero) if n > 1 else None for n in (self.p, self.q))
+        away = zero = jnp.zeros_like(own["omega"])
+        if self.first != "omega":
+            away = (own["initial"] if isinstance(self.first, str) else self.first) - own["omega"]
+        older = ((self.p, away), (self.q, zero))
+        return away, *(jnp.full(n - 1, value) if n > 1 else None for n, value in older)
 
     def signal(self, own: Own, state: Any, x: Mapping[str, Array]) -> Array:
         return sum((own[name] * x[name] for name in self.regressors), own["omega"] + state[0])
@@ -195,6 +151,8 @@ class Dynamics(Motion):
         news, scores = _weighted_lags(own, lag_names("kappa", self.q), drive.score, state[2])
         if self.leverage:
             news += own["leverage"] * drive.leverage
+        for name in self.cross:
+            news += own[f"kappa_{name}"] * drive.others.get(name, 0.0)
         return memory + news, levels, scores
 
     def start(self, pilot: Pilot, draw: Draw) -> Start:
@@ -206,19 +164,28 @@ class Dynamics(Motion):
         kappa, shock = gain / pilot.response, (memory * pilot.variance) ** -0.5
         level = (1 - a) / ((1 - phi) * jnp.sqrt(pilot.information))
         persistence = shock / abs(kappa) * jnp.sqrt((1 - a * phi) / ((1 + a * phi) * (1 - phi**2)))
-        values = dict.fromkeys(self.domains(real), 0.0)
-        planned = {"omega": pilot.level, "phi": phi, "kappa": kappa}
+        planned = {"omega": pilot.level, "phi": phi, "kappa": kappa, "initial": pilot.early}
+        if pilot.circular and self.first != "omega":
+            first = pilot.early if isinstance(self.first, str) else self.first
+            planned["omega"] = first + wrap(pilot.level - first)
         units = dict.fromkeys(self._recursion_names(), shock)
         units |= dict.fromkeys(lag_names("phi", self.p), jnp.minimum(2 * persistence, 5))
+        units |= {f"kappa_{name}": (memory * pilot.others[name]) ** -0.5 for name in self.cross}
         units["omega"] = jnp.minimum(level, 10 * pilot.information**-0.5)
-        units |= {name: pilot.information**-0.5 / pilot.x[name] for name in self.regressors}
-        return Start({name: planned.get(name, zero) for name, zero in values.items()}, units)
+        if self.first == "estimated":
+            units["initial"] = 10 * pilot.information**-0.5
+        effects = _regressor_start(self.regressors, pilot)
+        values = {name: planned.get(name, 0.0) for name in units}
+        return Start({**values, **effects.values}, {**units, **effects.units})
 
 
 def _persistence_and_gain(pilot: Pilot, draw: Draw) -> tuple[Array, Array]:
     """A candidate phi, and the share of an error in f that the next score takes back."""
     u, v = draw.uniform(), draw.uniform()
     phi = jnp.where(u < 0.8, 1 - 0.8 * 0.004 ** (u / 0.8), 0.2 - 5.5 * (u - 0.8))
+    if pilot.minor:
+        phi = draw.first([0.7, 0.85, 0.4, 0.2], 1.3 * u - 0.4)
+        return phi, draw.first([0.1, 0.2, 0.05, 0.4], 0.02 * 30**v)
     if pilot.persistence is None:
         gain = 0.01 * 50**v
         return draw.first([0.97, 0.9, 0.99, 0.6], phi), draw.first([0.08, 0.15, 0.03, 0.2], gain)
@@ -233,22 +200,52 @@ def _persistence_and_gain(pilot: Pilot, draw: Draw) -> tuple[Array, Array]:
 
 
 class RandomWalk(Motion):
-    """f[t+1] = drift + f[t] + kappa*s[t], from an estimated f[1] = initial."""
+    """f[t+1] = drift + f[t] + kappa*s[t], from an estimated f[1] = initial.
+
+    `first` may give f[1] as a number instead. The other keywords are those of `Dynamics`.
+    """
 
     drift: bool
     scaling: Scaling
+    regressors: tuple[str, ...]
+    link: Link
+    first: str | float
 
-    def __init__(self, drift: bool = False, scaling: Scaling = "natural") -> None:
-        self.drift, self.scaling = flag("drift", drift), scaling
+    level_name = "initial"
+    wanders = True
+
+    def __init__(
+        self,
+        drift: bool = False,
+        scaling: Scaling = "natural",
+        *,
+        regressors: Sequence[str] = (),
+        link: Link | Domain = None,
+        first: str | float = "estimated",
+    ) -> None:
+        self.drift, self.scaling, self.link = flag("drift", drift), scaling, checked_link(link)
+        self.first = _checked_first(first, ("estimated",))
+        self.regressors = _checked_regressors(regressors, ("initial", "kappa", "drift"))
+
+    @property
+    def x_names(self) -> tuple[str, ...]:
+        return self.regressors
 
     def domains(self, level: Domain) -> dict[str, Domain]:
-        return {"initial": level, "kappa": real} | ({"drift": level} if self.drift else {})
+        first = {"initial": level} if self.first == "estimated" else {}
+        drift = {"drift": level} if self.drift else {}
+        return {**first, "kappa": real, **drift, **dict.fromkeys(self.regressors, real)}
+
+    def columns(self, t: np.ndarray, x: Mapping[str, Any]) -> dict[str, Any]:
+        return ({"drift": t} if self.drift else {}) | super().columns(t, x)
 
     def initial(self, own: Own) -> Any:
-        return own["initial"]
+        if isinstance(self.first, str):
+            return own["initial"]
+        return self.first + jnp.zeros_like(own["kappa"])
 
     def signal(self, own: Own, state: Any, x: Mapping[str, Array]) -> Array:
-        return state
+        return sum((own[name] * x[name] for name in self.regressors), state)
 
     def advance(self, own: Own, state: Any, drive: Drive) -> Any:
         moved = state + own["kappa"] * drive.score
@@ -259,8 +256,9 @@ class RandomWalk(Motion):
         gain = draw.first(planned, 0.01 * 100 ** draw.uniform())
         error = pilot.information**-0.5
         shaken = pilot.early + error * draw.normal() * (draw.index >= 4)
-        values = {"initial": shaken, "kappa": gain / pilot.response, "drift": pilot.trend}
+        values, units = map(dict, _regressor_start(self.regressors, pilot))
+        values |= {"initial": shaken, "kappa": gain / pilot.response, "drift": pilot.trend}
         shock = error * jnp.sqrt(gain * (2 - gain) / pilot.variance)
-        units = {"initial": 10 * error, "kappa": shock, "drift": gain * error}
+        units |= {"initial": 10 * error, "kappa": shock, "drift": gain * error}
         names = self.domains(real)
         return Start({name: values[name] for name in names}, {name: units[name] for name in names})

@@ -6,7 +6,8 @@ in whatever units the data and the scaling have.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,27 +15,46 @@ import numpy as np
 from jax import Array
 
 from jaxscore.distributions.base import Distribution
-from jaxscore.models.dynamics import Pilot
+from jaxscore.models.effects import link_effects, location_effects
+from jaxscore.models.motion import Pilot
 from jaxscore.models.starts import Draw, Start, data_scale
-from jaxscore.numerics.elementary import floating
+from jaxscore.numerics.domains import Domain
+from jaxscore.numerics.elementary import floating, wrap
 from jaxscore.numerics.staging import simplified
-from jaxscore.numerics.statistics import average, direction_and_length, innovations, previous
+from jaxscore.numerics.statistics import (
+    average,
+    direction_and_length,
+    innovations,
+    mean_and_deviation,
+    previous,
+)
 
 if TYPE_CHECKING:
     from jaxscore.models.score_driven import ScoreDriven
 
 _SCORING_STEPS = 30
 
-
-def _link_scores(kind: type[Distribution], links: dict[str, Array], y: Array) -> dict[str, Array]:
-    def logpdf(links: dict[str, Array], y: Array) -> Array:
-        return _law(kind, links).logpdf(y)
-
-    return jax.vmap(jax.grad(simplified(logpdf)), (None, 0))(links, y)
+Links = dict[str, Array]
+"""Each parameter's link: one value, or one for each observation."""
 
 
-def _law(kind: type[Distribution], links: dict[str, Array]) -> Distribution:
-    return kind(**{name: domain.from_link(links[name]) for name, domain in kind.domains().items()})
+def _law(kind: type[Distribution], domains: Mapping[str, Domain], links: Links) -> Distribution:
+    return kind(**{name: domain.from_link(links[name]) for name, domain in domains.items()})
+
+
+def _each(function: Callable, links: Links, *rows: Any) -> Any:
+    """`function(links, *row)` for each observation."""
+    axes = {name: 0 if jnp.ndim(link) else None for name, link in links.items()}
+    return jax.vmap(function, (axes, *[0] * len(rows)))(links, *rows)
+
+
+def _link_scores(
+    kind: type[Distribution], domains: Mapping[str, Domain], links: Links, y: Array
+) -> Links:
+    def logpdf(links: Links, y: Array) -> Array:
+        return _law(kind, domains, links).logpdf(y)
+
+    return _each(jax.grad(simplified(logpdf)), links, y)
 
 
 def static_links(kind: type[Distribution], y: Array, weights: Array) -> dict[str, Array]:
@@ -67,7 +87,7 @@ def _fitted_links(kind: type[Distribution], y: Array, weights: Array) -> dict[st
 
     def best_of(candidates: dict[str, Array]) -> dict[str, Array]:
         def height(links: dict[str, Array]) -> Array:
-            value = average(jax.vmap(_law(kind, links).logpdf)(y), weights)
+            value = average(jax.vmap(_law(kind, domains, links).logpdf)(y), weights)
             return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
         best = jnp.argmax(jax.vmap(height)(candidates))
@@ -75,7 +95,7 @@ def _fitted_links(kind: type[Distribution], y: Array, weights: Array) -> dict[st
 
     def improve(_: int, links: dict[str, Array]) -> dict[str, Array]:
         lengths, moved = jnp.array([0, 0.1, 0.4, 1, 3]), {}
-        for name, score in _link_scores(kind, links, y).items():
+        for name, score in _link_scores(kind, domains, links, y).items():
             step = jnp.nan_to_num(average(score, weights) / average(score**2, weights))
             step = jnp.clip(step, -1, 1) if domains[name].ends else step
             moved[name] = links[name] + lengths * step
@@ -94,60 +114,108 @@ def _location_summary(position: Array, weights: Array, circular: bool) -> tuple[
     return average(position, opening), jnp.nan_to_num(average(steps, paired))
 
 
+class _Rough(NamedTuple):
+    """A fit in which no score moves anything."""
+
+    y: Array
+    """The data, less what is predictable in a moving location."""
+    levels: Links
+    paths: Links
+    """The levels with their effects."""
+    effects: dict[str, Array]
+    """By the model's own names."""
+    location: tuple[Array, Array, Array] | None
+    """For a moving location, `Pilot.persistence`, `early` and `trend`."""
+
+
+def _rough_fit(model: ScoreDriven, y: Array, x: Mapping[str, Array], weights: Array) -> _Rough:
+    kind, motions, domains = model.distribution, dict(model.motions), model.links
+    axis, effects, location = kind.support.columns[0], {}, None
+    columns = {name: motion.columns(np.arange(len(y)), x) for name, motion in motions.items()}
+    designs = {
+        name: jnp.stack([jnp.asarray(column, y.dtype) for column in own.values()], 1)
+        for name, own in columns.items()
+        if own
+    }
+
+    def placed(position: Array) -> Array:
+        return y.at[:, 0].set(position) if kind.support.shape else position
+
+    if "loc" in motions and not (axis.ends or axis.discrete or domains["loc"].ends):
+        position = y[:, 0] if kind.support.shape else y
+        if (design := designs.pop("loc", None)) is not None:
+            effects["loc"] = location_effects(position, design, weights, axis.circular)
+            position -= design @ effects["loc"]
+            y = placed(position := wrap(position) if axis.circular else position)
+        # The other parameters describe the errors about the moving location, not the levels.
+        centre = static_links(kind, y, weights)["loc"]
+        weighted = jnp.where(weights > 0, position, jnp.nan)
+        errors, persistence = innovations(weighted, centre, axis.circular)
+        location = (persistence, *_location_summary(position, weights, axis.circular))
+        y = placed(errors)
+        levels = static_links(kind, y, weights) | {"loc": centre}
+    else:
+        levels = static_links(kind, y, weights)
+
+    for name, own in kind.domains().items():
+        if (chosen := domains[name]) != own:
+            value = own.from_link(levels[name])
+            levels[name] = chosen.to_link(jnp.where(chosen.contains(value), value, chosen.interior))
+    paths = dict(levels)
+    for name, design in designs.items():
+
+        def logpdf(path: Array, name: str = name) -> Array:
+            return _each(lambda f, y: _law(kind, domains, f).logpdf(y), paths | {name: path}, y)
+
+        levels[name], effects[name] = link_effects(logpdf, levels[name], design, weights)
+        paths[name] = levels[name] + design @ effects[name]
+    named = {f"{n}.{key}": b[i] for n, b in effects.items() for i, key in enumerate(columns[n])}
+    return _Rough(y, levels, paths, named, location)
+
+
+def _regressor_sizes(x: Mapping[str, Array], weights: Array) -> tuple[Links, Links]:
+    """Each regressor's size, and by how much it lengthens a step in the level.
+
+    One far from 0 makes a long, narrow ridge with the level. Steps on the geometric mean of the
+    ridge's length and width let a climb both stay on it and see that it slopes.
+    """
+    sizes, stretches = {}, {}
+    for name, column in x.items():
+        mean, deviation = mean_and_deviation(column, weights)
+        size = jnp.hypot(mean, deviation)
+        stretches[name] = jnp.where(deviation > 1e-9 * size, jnp.sqrt(size / deviation), 1)
+        sizes[name] = size / stretches[name]
+    return sizes, stretches
+
+
 def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, draw: Draw) -> Start:
     """A starting point for `model` from the observations that have positive weight."""
-    kind, motions = model.distribution, dict(model.motions)
-    domains, axis = kind.domains(), kind.support.columns[0]
-    links = static_links(kind, y, weights)
-    location: tuple[Any, Array, Array] | None = None
-    if "loc" in motions and not axis.ends and not axis.discrete:
-        # The other parameters describe the errors about the moving location, not the levels.
-        position = y[:, 0] if kind.support.shape else y
-        weighted = jnp.where(weights > 0, position, jnp.nan)
-        errors, persistence = innovations(weighted, links["loc"], axis.circular)
-        location = (persistence, *_location_summary(position, weights, axis.circular))
-        y = y.at[:, 0].set(errors) if kind.support.shape else errors
-        links = static_links(kind, y, weights) | {"loc": links["loc"]}
-
-    law, scores = _law(kind, links), _link_scores(kind, links, y)
-    sizes = {}
-    if x is not None:
-        sizes = {
-            n: jnp.sqrt(average(x[:, i] ** 2, weights)) for i, n in enumerate(model.regressors)
-        }
+    kind, motions, domains = model.distribution, dict(model.motions), model.links
+    named = {} if x is None else {name: x[:, i] for i, name in enumerate(model.regressors)}
+    y, levels, paths, effects, location = _rough_fit(model, y, named, weights)
+    scores = _link_scores(kind, domains, paths, y)
+    scaled = _each(lambda f, s, y: model.scaled(_law(kind, domains, f), s, y), paths, scores, y)
+    variances = {name: average(score**2, weights) for name, score in scaled.items()}
+    sizes, stretches = _regressor_sizes(named, weights)
     values: dict[str, Any] = {}
     units: dict[str, Any] = {}
     for name, domain in domains.items():
         information = average(scores[name] ** 2, weights)
         error = information**-0.5
         # Later candidates stray from the guess: shapes widely, anything else by a little.
-        noise = (
-            draw.normal()
-            * (draw.index >= 4)
-            * (jnp.minimum(error, 3) if domain.ends else error)
-            * 0.4
-        )
-        if name not in motions:
-            values[name] = domain.from_link(links[name] + noise)
-            units[name] = error
+        reach = jnp.minimum(error, 3) if domain.ends else error
+        level = levels[name] + draw.normal() * (draw.index >= 4) * reach * 0.4
+        if (motion := motions.get(name)) is None:
+            values[name], units[name] = domain.from_link(level), error
             continue
-        scale = lambda score, y, name=name: motions[name].scaled(score, law, name, y)  # noqa: E731
-        scaled = jax.vmap(scale)(scores[name], y)
-        persistence: Array | None
-        persistence, early, trend = (
-            location if name == "loc" and location else (None, links[name], 0 * error)
-        )
+        moves = location if name == "loc" and location else (None, levels[name], 0 * error)
+        response = average(scaled[name] * scores[name], weights)
         pilot = Pilot(
-            level=links[name] + noise,
-            information=information,
-            response=average(scaled * scores[name], weights),
-            variance=average(scaled**2, weights),
-            persistence=persistence,
-            early=early,
-            trend=trend,
-            x=sizes,
+            level, information, response, variances[name], *moves, sizes, variances, domain.circular
         )
-        own = motions[name].start(pilot, draw)
+        own = motion.start(pilot, draw)
         values |= {f"{name}.{key}": value for key, value in own.values.items()}
         units |= {f"{name}.{key}": value for key, value in own.units.items()}
-    return Start(values, units)
+        if motion.x_names and (key := f"{name}.{motion.level_name}") in units:
+            units[key] *= jnp.stack([stretches[column] for column in motion.x_names]).max()
+    return Start(values | {name: values[name] + effect for name, effect in effects.items()}, units)

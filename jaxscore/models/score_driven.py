@@ -5,16 +5,23 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import SpecificationError, unknown
+from jaxscore.models import asymptotics
 from jaxscore.models.base import Model, Params
-from jaxscore.models.dynamics import Drive, Motion
+from jaxscore.models.checks import checked_values
+from jaxscore.models.effects import check_effects
+from jaxscore.models.motion import FULL_SCALINGS, Drive, Motion
+from jaxscore.models.motion_sum import Sum
 from jaxscore.models.pilot import pilot_start
+from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.numerics.constraints import Constraint
 from jaxscore.numerics.domains import Domain, real
+from jaxscore.numerics.kernels import precision
 from jaxscore.numerics.staging import simplified
 
 State = dict[str, Any]
@@ -46,11 +53,48 @@ def checked_law(distribution: Any) -> type[Distribution]:
     return distribution
 
 
+def _check_motion(kind: type[Distribution], name: str, motion: Motion, others: list[str]) -> None:
+    domains = kind.domains()
+    if motion.uses_leverage and not (name == "scale" and "loc" in domains and kind.support == real):
+        raise SpecificationError(
+            f"leverage applies to the scale of a law on the real line with a loc, not to "
+            f"{name} of {kind.__name__}."
+        )
+    for other in motion.cross_names:
+        if other not in others:
+            raise SpecificationError(
+                f"cross= of {name} names {other!r}, but it takes other parameters that move. "
+                f"Here those are: {', '.join(others) or 'none'}."
+            )
+    own, link = domains[name], motion.linked(domains[name])
+    if motion.link and (own.circular or link.low >= own.high or link.high <= own.low):
+        raise SpecificationError(
+            f"{name} of {kind.__name__} is {own}, so it cannot take the link {motion.link!r}. "
+            "Leave link= out."
+        )
+
+
+def _whitened(information: list[list[Array]], scores: list[Array]) -> tuple[list, list]:
+    """L^-1 s and (L L')^-1 s, for the Cholesky factor L. Scalars keep it inside a fused loop."""
+    size = len(scores)
+    root: dict[tuple[int, int], Array] = {}
+    half: list[Array] = []
+    for i in range(size):
+        for j in range(i + 1):
+            rest = information[i][j] - sum(root[i, k] * root[j, k] for k in range(j))
+            root[i, j] = jnp.sqrt(rest) if i == j else rest / root[j, j]
+        half.append((scores[i] - sum(root[i, k] * half[k] for k in range(i))) / root[i, i])
+    whole = list(half)
+    for i in reversed(range(size)):
+        whole[i] = (half[i] - sum(root[k, i] * whole[k] for k in range(i + 1, size))) / root[i, i]
+    return half, whole
+
+
 class ScoreDriven(Model):
     """A distribution whose parameters move with their scores.
 
     Each keyword names a parameter of `distribution` and gives its motion, such as `js.Dynamics()`
-    or `js.RandomWalk()`. The other parameters are static.
+    or `js.RandomWalk() + js.Seasonal(4)`. The other parameters are static.
     """
 
     distribution: type[Distribution]
@@ -66,17 +110,10 @@ class ScoreDriven(Model):
                     f"{name}= takes a motion, such as js.Dynamics() or js.RandomWalk(), not "
                     f"{motion!r}. To hold it at a value, pass fixed={{{name!r}: ...}} to js.fit."
                 )
-            if (
-                motion
-                and motion.uses_leverage
-                and not (name == "scale" and "loc" in domains and distribution.support == real)
-            ):
-                raise SpecificationError(
-                    f"leverage applies to the scale of a law on the real line with a loc, not to "
-                    f"{name} of {distribution.__name__}."
-                )
         self.distribution = distribution
         self.motions = tuple((name, m) for name in domains if (m := motions.get(name)))
+        for name, motion in self.motions:
+            _check_motion(distribution, name, motion, [n for n, _ in self.motions if n != name])
 
     def keywords(self) -> dict[str, Any]:
         return {"distribution": self.distribution, **dict(self.motions)}
@@ -97,6 +134,12 @@ class ScoreDriven(Model):
         return parameters
 
     @property
+    def links(self) -> dict[str, Domain]:
+        """For each parameter of the distribution, the domain whose link it moves on."""
+        domains = self.distribution.domains()
+        return domains | {name: motion.linked(domains[name]) for name, motion in self.motions}
+
+    @property
     def regressors(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(x for _, motion in self.motions for x in motion.x_names))
 
@@ -111,6 +154,12 @@ class ScoreDriven(Model):
     def joint_constraints(self) -> tuple[Constraint, ...]:
         return tuple(c for name, motion in self.motions for c in motion.constraints(f"{name}."))
 
+    def check_data(self, rows: Rows) -> None:
+        x = {name: rows.x[:, i] for i, name in enumerate(self.regressors)}
+        for name, motion in self.motions:
+            if motion.x_names or motion.longest_period:
+                check_effects(name, motion, self.support.observed(rows.y), x)
+
     def initial(self, params: Params) -> State:
         return {name: motion.initial(under(f"{name}.", params)) for name, motion in self.motions}
 
@@ -121,23 +170,40 @@ class ScoreDriven(Model):
 
     def law(self, params: Params, signals: Mapping[str, Array]) -> Distribution:
         """The distribution whose moving parameters have these links."""
-        return self.distribution(
-            **{
-                name: domain.from_link(signals[name]) if name in signals else params[name]
-                for name, domain in self.distribution.domains().items()
-            }
-        )
+        values, links = {}, self.links
+        for name, domain in self.distribution.domains().items():
+            value = links[name].from_link(signals[name]) if name in signals else params[name]
+            # A chosen link can leave the domain, where a density might still give a number.
+            inside = links[name] == domain
+            values[name] = value if inside else jnp.where(domain.contains(value), value, jnp.nan)
+        return self.distribution(**values)
 
     def predict(self, params: Params, state: State, *x: Array) -> Distribution:
         return self.law(params, self.signals(params, state, *x))
 
+    def scaled(self, law: Distribution, scores: Mapping[str, Array], y: Array) -> dict[str, Array]:
+        """The scaled score of each moving parameter, given the raw scores of the links."""
+        names = [name for name, _ in self.motions]
+        jointly = {n: m.scaling for n, m in self.motions if m.scaling in FULL_SCALINGS}
+        if len(names) == 1:
+            jointly = {}
+        scaled = {n: m.scaled(scores[n], law, n, y) for n, m in self.motions if n not in jointly}
+        if jointly:
+            links, matrix = self.links, law.information()
+            slopes = {list(links).index(n): links[n].link_slope(getattr(law, n)) for n in names}
+            block = [[matrix[i, j] * slopes[i] * slopes[j] for j in slopes] for i in slopes]
+            half, whole = _whitened(block, [scores[name] for name in names])
+            for name, scaling in jointly.items():
+                scaled[name] = (whole if scaling == "full_inverse" else half)[names.index(name)]
+        return scaled
+
     def drives(self, law: Distribution, scores: Mapping[str, Array], y: Array) -> dict[str, Drive]:
         """What drives each motion, given the raw scores of the links."""
-        drives = {}
+        drives, scaled = {}, self.scaled(law, scores, y)
         for name, motion in self.motions:
-            score = motion.scaled(scores[name], law, name, y)
             side = jnp.sign(law.values()["loc"] - y) if motion.uses_leverage else 0.0
-            drives[name] = Drive(score, side * (score + 1))
+            others = {other: scaled[other] for other in motion.cross_names}
+            drives[name] = Drive(scaled[name], side * (scaled[name] + 1), others)
         return drives
 
     def advance(self, params: Params, state: State, drives: Mapping[str, Drive]) -> State:
@@ -161,9 +227,50 @@ class ScoreDriven(Model):
 
     @property
     def search(self) -> Search:
-        if len(self.motions) > 1 or self.support.shape:
+        summed = any(isinstance(motion, Sum) for _, motion in self.motions)
+        if len(self.motions) > 1 or summed or self.support.shape:
             return Search(candidates=64, starts=16, scouts=8)
         return Search(scouts=4)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         return pilot_start(self, y, x, 1.0 * self.support.has_density(y), draw)
+
+    def derived(self, params: Params) -> dict[str, Array]:
+        """The distribution's own derived quantities, if they do not move."""
+        if self.distribution.derived is Distribution.derived:
+            return {}
+        x = [jnp.zeros(len(self.regressors))]
+        signals = self.signals(params, self.initial(params), *x)
+        quantities = self.law(params, signals).derived()
+
+        def moves(name: str) -> bool:
+            def quantity(signals: dict[str, Array]) -> Array:
+                return self.law(params, signals).derived()[name]
+
+            try:
+                # vmap refuses to leave a result unbatched if it depends on the batch.
+                batch = {key: value[None] for key, value in signals.items()}
+                jax.eval_shape(jax.vmap(quantity, out_axes=None, axis_size=1), batch)
+            except ValueError:
+                return True
+            return False
+
+        return {name: value for name, value in quantities.items() if not moves(name)}
+
+    def information(self, params: Params) -> Array:
+        """The asymptotic information of one observation, in the order of `parameters`.
+
+        It covers one moving parameter with first-order dynamics or a random walk. It is NaN where
+        the theory fails at `params`, as when b >= 1.
+        """
+        return asymptotics.information(self, params)
+
+    @precision()
+    def constants(self, params: Params) -> dict[str, float]:
+        """a, b and c of Caivano and Harvey (2013), and `score_variance`, at the level of f.
+
+        With x = df[t+1]/df[t] they are E[x], E[x^2] and E[x s]. Asymptotic theory needs b < 1.
+        """
+        values = checked_values(self, params, "params", whole=True)
+        found = asymptotics.constants(self, {n: np.float64(v) for n, v in values.items()})
+        return {name: float(value) for name, value in found.items()}

@@ -1,0 +1,62 @@
+"""A level whose slope also moves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.models.dynamics import RandomWalk
+from jaxscore.models.links import Link, checked_link
+from jaxscore.models.motion import Drive, Motion, Own, Pilot, Scaling, non_negative
+from jaxscore.models.starts import Draw, Start
+from jaxscore.numerics.domains import Domain, real
+
+
+class LocalLinearTrend(Motion):
+    """f[t+1] = f[t] + b[t] + kappa*s[t], with the slope b[t+1] = b[t] + slope.kappa*s[t].
+
+    f[1] = initial and b[1] = slope.initial are estimated. The keywords are those of `Dynamics`.
+    """
+
+    scaling: Scaling
+    link: Link
+
+    level_name = "initial"
+    wanders = True
+
+    def __init__(self, scaling: Scaling = "natural", *, link: Link | Domain = None) -> None:
+        self.scaling, self.link = scaling, checked_link(link)
+
+    def domains(self, level: Domain) -> dict[str, Domain]:
+        return {
+            "initial": level,
+            "kappa": real,
+            "slope.initial": level,
+            "slope.kappa": non_negative,
+        }
+
+    def columns(self, t: np.ndarray, x: Mapping[str, Any]) -> dict[str, Any]:
+        return {"slope.initial": t}
+
+    def initial(self, own: Own) -> Any:
+        return own["initial"], own["slope.initial"]
+
+    def signal(self, own: Own, state: Any, x: Mapping[str, Array]) -> Array:
+        return state[0]
+
+    def advance(self, own: Own, state: Any, drive: Drive) -> Any:
+        level, slope = state
+        return level + slope + own["kappa"] * drive.score, slope + own["slope.kappa"] * drive.score
+
+    def start(self, pilot: Pilot, draw: Draw) -> Start:
+        values, units = map(dict, RandomWalk(drift=True).start(pilot, draw))
+        gain = values["kappa"] * pilot.response
+        # A slope gain of a quarter of the squared gain damps an error fastest without overshoot.
+        share = draw.first([0.25, 0.1, 0.25, 0.25], 0.5 * 0.01 ** draw.uniform())
+        values |= {"slope.initial": values.pop("drift"), "slope.kappa": share * gain**2}
+        values["slope.kappa"] /= pilot.response
+        units |= {"slope.initial": 5 * units.pop("drift")}
+        units["slope.kappa"] = jnp.sqrt(2 / (share * gain))
+        return Start(values, units)
