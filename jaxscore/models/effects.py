@@ -26,7 +26,7 @@ def collinear(columns: Mapping[str, np.ndarray]) -> list[str]:
         matrix / np.where(sizes > 0, sizes, 1), full_matrices=False
     )
     involved = (abs(directions[singular < 1e-9]) > 1e-6).any(0)
-    return [name for name, yes in zip(columns, involved, strict=True) if yes]
+    return [list(columns)[i] for i in np.flatnonzero(involved)]
 
 
 def check_effects(name: str, motion: Motion, seen: np.ndarray, x: Mapping[str, Any]) -> None:

@@ -62,12 +62,12 @@ class Sum(Motion):
             )
         return given[0] if given else default
 
-    @property
-    def scaling(self) -> Scaling:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def scaling(self) -> Scaling:
         return self._agreed("scaling", "natural")
 
-    @property
-    def link(self) -> Link:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def link(self) -> Link:
         return self._agreed("link", None)
 
     @property

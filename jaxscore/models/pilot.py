@@ -209,9 +209,17 @@ def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, d
             values[name], units[name] = domain.from_link(level), error
             continue
         moves = location if name == "loc" and location else (None, levels[name], 0 * error)
-        response = average(scaled[name] * scores[name], weights)
         pilot = Pilot(
-            level, information, response, variances[name], *moves, sizes, variances, domain.circular
+            level=level,
+            information=information,
+            response=average(scaled[name] * scores[name], weights),
+            variance=variances[name],
+            persistence=moves[0],
+            early=moves[1],
+            trend=moves[2],
+            x=sizes,
+            others=variances,
+            circular=domain.circular,
         )
         own = motion.start(pilot, draw)
         values |= {f"{name}.{key}": value for key, value in own.values.items()}

@@ -108,13 +108,13 @@ class Seasonal(Motion):
         if self.harmonics is None:
             return jnp.concatenate([state[1:] - news / (self.period - 1), state[:1] + news])
         # With these shares, all the harmonics together are the dummy form exactly.
-        shares = np.where(2 * np.arange(1, self.harmonics + 1) == self.period, 1, 2)
+        counts = np.where(2 * np.arange(1, self.harmonics + 1) == self.period, 1, 2)
         cosine, sine, shares = (
             jnp.asarray(constant, state[0].dtype)
             for constant in (
                 np.cos(self._frequencies),
                 np.sin(self._frequencies),
-                shares / shares.sum(),
+                counts / counts.sum(),
             )
         )
         now, quarter_on = state[0] + shares * news, state[1]
