@@ -11,6 +11,7 @@ from jaxscore.models.base import Model
 
 MOST_PATTERNS = 4096
 """Up to this many patterns are all fitted. Beyond it, one setting changes at a time."""
+_LEAST_GAIN = 1e-5
 
 
 def pattern_count(model: Model) -> int:
@@ -35,15 +36,19 @@ def climb_choices(engine: Engine, starts: Climbs, steps: int) -> Climbs:
         every = np.array(list(itertools.product(*options)))
         return climb(starts, np.broadcast_to(every, (len(starts), *every.shape)))
 
-    changes = [(i, value) for i, values in enumerate(options) for value in values]
+    # Each choice's other values, as steps along its list. The first row keeps the pattern.
+    changes = [(0, 0)] + [(i, k) for i, own in enumerate(options) for k in range(1, len(own))]
     starts = starts.best(1)
     patterns, heights, found = starts.view.point[:, first:], np.full(len(starts), -np.inf), []
     while len(starts):
         neighbours = patterns[:, None].repeat(len(changes), 1)
-        for row, (choice, value) in enumerate(changes):
-            neighbours[:, row, choice] = value
+        for row, (choice, step) in enumerate(changes):
+            values = np.array(options[choice])
+            place = abs(patterns[:, choice, None] - values).argmin(1)
+            neighbours[:, row, choice] = values[(place + step) % len(values)]
         found.append(climb(starts, neighbours))
         best = found[-1].best(1).view
-        better = best.loglik > heights + 1e-6
+        kept = found[-1].view.loglik[:: len(changes)]
+        better = best.loglik > np.maximum(heights, kept) + _LEAST_GAIN
         starts, patterns, heights = starts[better], best.point[better, first:], best.loglik[better]
     return Climbs.join(*found)

@@ -17,6 +17,7 @@ from jaxscore.errors import SpecificationError, flag, whole_number
 from jaxscore.models import mtd_moments
 from jaxscore.models.base import Model, Params
 from jaxscore.models.checks import checked_values
+from jaxscore.models.circular_autoregression import naming_order
 from jaxscore.models.mtd_moments import Stationarity
 from jaxscore.models.pilot import static_links
 from jaxscore.models.scan import Rows
@@ -33,8 +34,8 @@ MAX_ORDER, _MOST_LAGS = 50, 100_000
 _NO_WEIGHT = 1e-5
 _SPIKE = 16.0  # the log density at the peak of a law about 1e-7 radians wide
 
-State = tuple[tuple[Array, ...], Array]
-"""The lags, latest first, and how many observations have come since the last gap."""
+State = tuple[Array, ...]
+"""The lags, latest first."""
 
 
 class MTD(Model):
@@ -67,6 +68,9 @@ class MTD(Model):
             )
         self.signs = None if signs is None else _checked_signs(signs, self.p)
         self.estimate_loc = flag("estimate_loc", estimate_loc)
+
+    def __repr__(self) -> str:
+        return naming_order(super().__repr__(), self.p)
 
     @property
     def _location(self) -> str:
@@ -125,27 +129,25 @@ class MTD(Model):
         return self.binding(**values | {self._location: turned})
 
     def initial(self, params: Params) -> State:
-        zero = jnp.zeros_like(params[next(iter(self.parameters))], float)
-        return (zero,) * self.p, zero
+        return (jnp.zeros(()),) * self.p
 
     def draw_initial(self, params: Params, key: Array) -> State:
-        lags = jax.random.uniform(key, (self.p,), minval=-math.pi, maxval=math.pi)
-        return tuple(lags), jnp.full_like(lags[0], self.p)
+        return tuple(jax.random.uniform(key, (self.p,), minval=-math.pi, maxval=math.pi))
 
     def predict(self, params: Params, state: State, *x: Array) -> Mixture:
         # A weight of exactly 0 would make the derivatives in the others NaN.
-        least = jnp.finfo(state[1].dtype).tiny ** 0.25
-        lagged = zip(self._signs(params), state[0], strict=True)
+        least = jnp.finfo(state[0].dtype).tiny ** 0.25
+        lagged = zip(self._signs(params), state, strict=True)
         return Mixture(
             tuple(log(jnp.maximum(weight, least)) for weight in self._weights(params)),
             tuple(self._law(params, sign * lag) for sign, lag in lagged),
         )
 
     def update(self, params: Params, state: State, y: Array, *x: Array) -> State:
-        return (y, *state[0][:-1]), state[1] + 1
+        return (y, *state[:-1])
 
     def skip(self, params: Params, state: State) -> State:
-        return (state[0][0], *state[0][:-1]), jnp.zeros_like(state[1])
+        return (state[0], *state[:-1])
 
     # Guidance for the search.
 
@@ -203,9 +205,8 @@ class MTD(Model):
     # What a fit reports.
 
     def describe(self, params: Params, state: State, y: Array, *x: Array) -> dict[str, Array]:
-        resultant, known = self.predict(params, state).resultant(), state[1] >= self.p
-        values = {"loc": jnp.angle(resultant), "resultant_length": abs(resultant)}
-        return {name: jnp.where(known, value, jnp.nan) for name, value in values.items()}
+        resultant = self.predict(params, state).resultant()
+        return {"loc": jnp.angle(resultant), "resultant_length": abs(resultant)}
 
     def derived(self, params: Params) -> dict[str, Array]:
         return {f"weight{self.p}": self._weights(params)[-1]} if self.p > 1 else {}

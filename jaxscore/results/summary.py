@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.estimation import reports
+from jaxscore.inference.dispersion import beats_uniform, goodness_of_fit
 from jaxscore.results.notes import fit_notes, panel_warning
 
 if TYPE_CHECKING:
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
     from jaxscore.results.estimates import Estimates
 
 _WIDTH, _LISTED = 80, 30
+_CIRCULAR_LABELS = {
+    "D": "Dispersion D",
+    "s2": "Squared deviation s²",
+    "A": "A against a random walk",
+    "B": "B against a random walk",
+}
+_UNIFORM = (
+    "The direction is not identified: the model fits no better than directions drawn uniformly "
+    "and independently would let it, so the estimates of the location and of its dynamics, and "
+    "their standard errors, mean nothing."
+)
 
 
 class Summary(str):
@@ -100,6 +112,12 @@ def fit_summary(fit: Estimate, cov: str) -> Summary:
             derived = fit.derived(cov=cov)
             tables.append(_estimate_table(derived["estimate"], derived["std_error"].to_numpy()))
         arguments = (fit._values, fit._panel.one(0))
+        if model.support.circular:
+            measures = goodness_of_fit(model, *arguments)
+            facts |= {_CIRCULAR_LABELS[name]: number(value, 4) for name, value in measures.items()}
+            searched = fit.nparams + len(fit._searched.choices)
+            if fit.status != "evaluated" and not beats_uniform(fit.loglik, fit.nobs, searched):
+                notes.insert(0, _UNIFORM)
         if any(jax.eval_shape(lambda *a: reports.commentary.function(model, *a), *arguments)):
             statistics, remarks = reports.commentary(model, *arguments)
             facts |= {label: number(float(value), 4) for label, value in statistics.items()}

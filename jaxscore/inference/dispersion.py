@@ -1,0 +1,50 @@
+"""How well a circular model predicts: against the last observation, and against no direction."""
+
+import math
+from statistics import NormalDist
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxscore.models.base import Model, Params
+from jaxscore.models.scan import Rows, run
+from jaxscore.numerics.kernels import Kernel
+
+_SIGNIFICANCE = 0.001
+
+
+@Kernel
+def _mean_directions(model: Model, params: Params, rows: Rows) -> Array:
+    def direction(state: object, row: Rows) -> Array:
+        return model.predict(params, state, *row.extra).mean()
+
+    return jax.vmap(direction)(run(model, params, rows).states, rows)
+
+
+def goodness_of_fit(model: Model, params: Params, rows: Rows) -> dict[str, float]:
+    """D, s2, A and B of Harvey, Hurn and Thiele (2019, section 6.3), over the terms counted."""
+    counted = ~np.isnan(rows.y) if rows.counted is None else rows.counted
+    errors = rows.y - np.asarray(_mean_directions(model, params, rows))
+    steps = np.diff(rows.y, prepend=np.nan)
+
+    def dispersion(errors: np.ndarray) -> tuple[float, float]:
+        # 1 - cos, without its cancellation.
+        value = 2 * (np.sin(errors / 2) ** 2).sum() / np.float64(len(errors))
+        return value, -2 * np.log1p(-value)
+
+    with np.errstate(all="ignore"):
+        (d, s2), walk = dispersion(errors[counted]), dispersion(steps[counted & ~np.isnan(steps)])
+        return {"D": d, "s2": s2, "A": 1 - d / walk[0], "B": 1 - s2 / walk[1]}
+
+
+def beats_uniform(loglik: float, nobs: int, searched: int) -> bool:
+    """Whether a maximum over `searched` parameters is higher than uniform data would allow.
+
+    Under uniformity a location is not identified and the likelihood ratio is not chi-squared, so
+    the bar is high: it must pass both that test at 0.1% and the penalty of the BIC.
+    """
+    spread = math.sqrt(2 / (9 * searched))
+    # The quantile of Wilson and Hilferty.
+    quantile = searched * (1 - spread**2 + spread * NormalDist().inv_cdf(1 - _SIGNIFICANCE)) ** 3
+    return 2 * (loglik + nobs * math.log(2 * math.pi)) > max(quantile, searched * math.log(nobs))

@@ -1,0 +1,128 @@
+"""What SCARMA, IAR and CAR share: an autoregression on a function of the angle from `loc`."""
+
+import abc
+import math
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.von_mises import VonMises
+from jaxscore.models.base import Model, Params
+from jaxscore.models.starts import Draw, Search, Start
+from jaxscore.numerics.domains import Domain, circle, real
+from jaxscore.numerics.elementary import wrap
+from jaxscore.numerics.special import bessel_ratio
+from jaxscore.numerics.statistics import average, direction_and_length, previous
+
+MAX_ORDER = 50
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+Lags = tuple[Array, ...]
+"""Latest first."""
+
+
+def naming_order(text: str, p: int) -> str:
+    """A model's repr with its order stated, even where that is the default."""
+    name, _, rest = text.partition("(")
+    return text if rest.startswith("p=") else f"{name}(p={p}{', ' * (rest != ')')}{rest}"
+
+
+def shifted(lags: Lags, newest: Array | float) -> Lags:
+    """The lags one step later."""
+    return (jnp.asarray(newest), *lags)[: len(lags)]
+
+
+def numbered(stem: str, order: int) -> tuple[str, ...]:
+    """`stem1`, `stem2`, ..."""
+    return tuple(f"{stem}{lag}" for lag in range(1, order + 1))
+
+
+def weighted_sum(params: Params, stem: str, lags: Lags) -> Array | float:
+    """Each lag times its coefficient."""
+    names = numbered(stem, len(lags))
+    return sum((params[name] * lag for name, lag in zip(names, lags, strict=True)), 0.0)
+
+
+class Regression(NamedTuple):
+    """A candidate `loc`, and least squares on the lags about it."""
+
+    loc: Array
+    coefficients: Array
+    fitted: Array
+    size: Array
+    """The root mean square of a regressor."""
+
+
+class CircularAutoregression(Model):
+    """A model on `p` lags of `transform(y - loc)`, which are 0 before the sample."""
+
+    p: eqx.AbstractVar[int]
+    conditional: eqx.AbstractVar[bool]
+
+    def __repr__(self) -> str:
+        return naming_order(super().__repr__(), self.p)
+
+    @abc.abstractmethod
+    def transform(self, deviation: Array) -> Array:
+        """What enters the autoregression, given an angle from `loc` that may be cut anywhere."""
+
+    @property
+    def lags(self) -> int:
+        return self.p
+
+    @property
+    def assumes_presample(self) -> bool:
+        return not self.conditional
+
+    @property
+    def support(self) -> Domain:
+        return circle
+
+    def support_at(self, params: Params) -> Domain:
+        return circle
+
+    @property
+    def search(self) -> Search:
+        # The likelihood has several maxima in `loc` even in long samples, so there is no scout.
+        return Search(candidates=32, starts=8)
+
+    @property
+    def _mean_parameters(self) -> dict[str, Domain]:
+        return {"loc": circle} | dict.fromkeys(numbered("ar", self.p), real)
+
+    def _regression(self, y: Array, draw: Draw, transformed: bool) -> Regression:
+        """Regresses the angle from a candidate `loc`, or its transform, on the lags."""
+        seen = 1.0 * ~jnp.isnan(y)
+        direction, length = direction_and_length(y, seen)
+        # Candidates are placed from the mean direction, so that they turn with the data: half
+        # of them all round the circle, and half within the spread of the data.
+        offset = wrap(_GOLDEN_ANGLE * (draw.index // 2))
+        near = 0.7 * jnp.sqrt(jnp.maximum(1 - length, 0)) * draw.normal()
+        loc = direction + jnp.where(draw.index % 2 == 0, offset, near)
+        terms = jnp.nan_to_num(self.transform(y - loc))
+        size = jnp.sqrt(average(terms**2, seen))
+        if not self.p:
+            return Regression(loc, jnp.zeros(0), 0 * terms, size)
+        design = jnp.stack([previous(terms, lag) for lag in range(1, self.p + 1)], 1)
+        target = terms if transformed else jnp.nan_to_num(wrap(y - loc))
+        used = design * seen[:, None]
+        gram = used.T @ used + 1e-6 * size**2 * jnp.eye(self.p)
+        coefficients = jnp.linalg.solve(gram, used.T @ target)
+        return Regression(loc, coefficients, design @ coefficients, size)
+
+    def _von_mises_start(self, found: Regression, errors: Array) -> Start:
+        """The start for a von Mises law whose errors about its location are `errors`."""
+        concentration = VonMises.guess(errors, 1.0 * ~jnp.isnan(errors))["concentration"]
+        error = jnp.minimum((concentration * bessel_ratio(concentration)) ** -0.5, 3)
+        names = numbered("ar", self.p)
+        values = {"loc": found.loc, "concentration": concentration}
+        units = {
+            "loc": error / jnp.maximum(abs(1 - found.coefficients.sum()), 0.5),
+            "concentration": 1.4 + error,
+        }
+        return Start(
+            values | dict(zip(names, found.coefficients, strict=True)),
+            units | dict.fromkeys(names, error / found.size),
+        )
