@@ -1,6 +1,7 @@
 """One description of a model as plain data, for TOML files, saved fits and study directories."""
 
 import dataclasses
+import difflib
 import functools
 import importlib
 import inspect
@@ -15,6 +16,10 @@ import numpy as np
 from jaxscore import distributions
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import SpecificationError, unknown
+
+MOST_NESTING, MOST_ITEMS = 16, 250_000
+OWN_CODE = "code"
+"""The key that marks a user's own class or function, which a description can only name."""
 
 
 class Specification(eqx.Module):
@@ -33,7 +38,9 @@ class Specification(eqx.Module):
             for name, value in self.keywords().items()
             if not (value is None and defaults.get(name, 0) is None)
         }
-        return {"type": type(self).__name__, **given}
+        # The mark keeps a user's class from being read back as a built-in one of the same name.
+        mark = {} if _is_built_in(type(self)) else {OWN_CODE: type(self).__name__}
+        return {"type": type(self).__name__, **given, **mark}
 
     def __repr__(self) -> str:
         defaults = _defaults(type(self))
@@ -66,10 +73,14 @@ def _defaults(kind: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("jaxscore.")
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Specification):
         return value.to_config()
-    if isinstance(value, type):
+    if isinstance(value, type) and _is_built_in(value):
         return value.__name__
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
@@ -80,7 +91,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, bool | int | float | str | None):
         return value
     # Code is only named: a description never holds anything that could be run.
-    return {"code": getattr(value, "__qualname__", type(value).__qualname__)}
+    return {OWN_CODE: getattr(value, "__name__", type(value).__name__)}
 
 
 @functools.cache
@@ -91,10 +102,11 @@ def _built_in() -> dict[str, type[Specification]]:
         for name, kind in vars(importlib.import_module(found.name)).items():
             if isinstance(kind, type) and issubclass(kind, Specification) and name[0] != "_":
                 kinds[name] = kind
+    del kinds["Model"], kinds["Specification"]
     return {name: kind for name, kind in sorted(kinds.items()) if not inspect.isabstract(kind)}
 
 
-def _law(name: str) -> type[Distribution]:
+def _law(name: Any) -> type[Distribution]:
     laws = [n for n in distributions.__all__ if n[0].isupper() and n != "Distribution"]
     if name not in laws:
         raise unknown("distribution", name, laws)
@@ -105,36 +117,72 @@ def _takes_law(keyword: inspect.Parameter) -> bool:
     return keyword.annotation in (type[Distribution], "type[Distribution]")
 
 
+def _check_plain(config: Any) -> None:
+    """Raises unless `config` is within the limits and names no code of the user's."""
+    level, count = [config], 0
+    for _ in range(MOST_NESTING + 1):
+        below: list[Any] = []
+        for value in level:
+            if isinstance(value, Mapping) and OWN_CODE in value:
+                raise SpecificationError(
+                    f"The model uses your own code ({value[OWN_CODE]!s:.60}), which a description "
+                    "cannot hold. Build the model in Python and pass it in as model=."
+                )
+            if isinstance(value, Mapping | list | tuple):
+                if (count := count + len(value)) > MOST_ITEMS:
+                    raise SpecificationError(
+                        f"The model is past the limit of {MOST_ITEMS:,} items."
+                    )
+                below += value.values() if isinstance(value, Mapping) else value
+        if not (level := below):
+            return
+    raise SpecificationError(f"The model is nested past the limit of {MOST_NESTING} levels.")
+
+
 def _value(value: Any) -> Any:
     if isinstance(value, Mapping):
-        if set(value) == {"code"}:
-            raise SpecificationError(
-                f"The model uses your own code ({value['code']}), which a description cannot "
-                "hold. Build the model in Python and pass it in as model=."
-            )
-        return from_config(value)
+        return _build(value)
     return tuple(map(_value, value)) if isinstance(value, list | tuple) else value
 
 
-def from_config(config: Mapping[str, Any]) -> Any:
-    """The built-in model that `model.to_config()` describes. Nothing that it names is imported."""
-    kinds = {n: k for n, k in _built_in().items() if n not in ("Model", "Specification")}
+def _build(config: Any) -> Any:
+    kinds = _built_in()
     if not isinstance(config, Mapping) or not isinstance(config.get("type"), str):
-        raise SpecificationError(f"A model is a table with a 'type', one of: {', '.join(kinds)}.")
+        keys = map(str, config) if isinstance(config, Mapping) else ()
+        near = [key for key in difflib.get_close_matches("type", keys, n=1) if key != "type"]
+        hint = f" Did you mean 'type' for {near[0]!r}?" if near else ""
+        raise SpecificationError(
+            f"A model is a table with a 'type', one of: {', '.join(kinds)}.{hint}"
+        )
     if config["type"] not in kinds:
         raise unknown("type", config["type"], kinds)
     kind = kinds[config["type"]]
     signature = list(inspect.signature(kind.__init__).parameters.values())[1:]
     named = {p.name: p for p in signature if p.kind is not p.VAR_KEYWORD}
-    keywords = {}
-    for name, value in config.items():
-        if name in named and isinstance(value, str) and _takes_law(named[name]):
-            keywords[name] = _law(value)
-        elif name in named or (name != "type" and len(named) < len(signature)):
-            keywords[name] = _value(value)
-        elif name != "type":
-            raise unknown(f"key of {kind.__name__}", name, named)
-    for name, declared in named.items():
-        if declared.default is declared.empty and name not in keywords:
-            raise SpecificationError(f"{kind.__name__} needs the key {name!r}.")
-    return kind(**keywords)
+    given = {name: value for name, value in config.items() if name != "type"}
+    laws = {n: _law(v) for n, v in given.items() if n in named and _takes_law(named[n])}
+    # Further keywords name the parameters of the law.
+    further = [n for law in laws.values() for n in law.domains() if len(named) < len(signature)]
+    strays = [name for name in given if name not in (*named, *further)]
+    absent = [name for name, p in named.items() if p.default is p.empty and name not in given]
+    if absent and not any(difflib.get_close_matches(str(name), absent) for name in strays):
+        raise SpecificationError(f"{kind.__name__} needs the key {absent[0]!r}.")
+    if strays:
+        stray = max(strays, key=lambda name: len(difflib.get_close_matches(str(name), absent)))
+        raise unknown(f"key of {kind.__name__}", stray, [*named, *further])
+    keywords = {name: laws[name] if name in laws else _value(v) for name, v in given.items()}
+    try:
+        return kind(**keywords)
+    except SpecificationError:
+        raise
+    except (TypeError, ValueError, AttributeError, LookupError, OverflowError) as error:
+        raise SpecificationError(
+            f"One of the keys {', '.join(given)} of {kind.__name__} has the wrong kind of value "
+            f"({error})."
+        ) from error
+
+
+def from_config(config: Mapping[str, Any]) -> Any:
+    """The built-in model that `model.to_config()` describes. Nothing that it names is imported."""
+    _check_plain(config)
+    return _build(config)

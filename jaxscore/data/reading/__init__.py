@@ -1,0 +1,127 @@
+"""`js.read`: a table from a file, as people really save them."""
+
+import warnings
+from collections.abc import Sequence
+
+import pandas as pd
+
+from jaxscore.data.files import FilePath, as_path, read_bytes
+from jaxscore.data.reading.binary import read_excel, read_parquet
+from jaxscore.data.reading.columns import to_numbers
+from jaxscore.data.reading.request import Request, find_name, listed
+from jaxscore.data.reading.spacing import in_order, with_gaps
+from jaxscore.data.reading.text import Cells, decode, read_text
+from jaxscore.data.reading.times import time_columns, time_index
+from jaxscore.errors import DataWarning
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "it is an old (.xls) or a locked workbook. Save it as .xlsx or CSV.",
+    b"\x1f\x8b": "it is compressed. Unpack it first.",
+}
+
+
+def read(
+    path: FilePath,
+    *,
+    columns: str | Sequence[str] | None = None,
+    time: str | bool | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    dayfirst: bool | None = None,
+    timezone: str | None = None,
+    repeated: str | None = None,
+    gaps: str | None = None,
+) -> pd.DataFrame:
+    """Reads a CSV, TSV, Excel or Parquet file into a table indexed by time, oldest row first.
+
+    Numbers and compass points become floats, and other columns stay text. The options are needed
+    only where the file is ambiguous, and then a `js.DataError` names the one that settles it. One
+    `js.DataWarning` tells of any row that was moved, added or left out.
+
+    Args:
+        columns: The columns to return, in any letter case. Each must hold numbers.
+        time: The column that holds the time, or False to take the rows as they stand.
+        header: The line of the column names, counted from 1, or False if there is none.
+        sheet: The name of a workbook's sheet. By default, the first that holds a table.
+        encoding: The code page of a file that is not Unicode, such as "cp1251".
+        separator: "comma", "semicolon", "tab", "space", or the character itself.
+        decimal: The decimal mark, "." or ",".
+        missing: Further words or numbers that mark a missing value.
+        dayfirst: Whether 01/02/2024 is the first of February.
+        timezone: The zone of the times, such as "Europe/Paris".
+        repeated: Which of the rows that share a time to take: "first", "last", or "keep" for all.
+        gaps: Whether absent rows are "missing" observations, weekends too, or are to "skip".
+    """
+    request = Request(
+        as_path(path),
+        *(columns, time, header, sheet, encoding, separator, decimal, missing),
+        *(dayfirst, timezone, repeated, gaps),
+    )
+    table = _table(_cells(read_bytes(request.path), request), request)
+    if notes := list(dict.fromkeys(request.notes)):
+        more = f" There are {len(notes) - 8} more such notes." * (len(notes) > 8)
+        warnings.warn(f"{request.path}: {' '.join(notes[:8])}{more}", DataWarning, stacklevel=2)
+    return table
+
+
+def _cells(raw: bytes, request: Request) -> Cells:
+    for start, problem in _REFUSED.items():
+        if raw.startswith(start):
+            raise request.refuse(problem)
+    if raw.startswith(b"PK\x03\x04"):
+        return read_excel(raw, request)
+    if raw.startswith(b"PAR1") and b"\0" in raw[:1000]:
+        return read_parquet(raw, request)
+    text, guessed = decode(raw, request)
+    cells = read_text(text, request)
+    if guessed and (foreign := [name for name in cells.names if not name.isascii()]):
+        request.notes.append(
+            f"The file is not Unicode, and was read as Western European text. If {listed(foreign)} "
+            "looks wrong, name its code page with encoding=."
+        )
+    return cells
+
+
+def _distinct(names: list[str], request: Request) -> list[str]:
+    """A name for every column, each different."""
+    distinct: dict[str, None] = {}
+    for position, given in enumerate(names, 1):
+        name = given or f"column{position}"
+        while name in distinct:
+            name = f"{name} ({position})"
+            request.notes.append(f"A second column called {given!r} was renamed {name!r}.")
+        distinct[name] = None
+    return list(distinct)
+
+
+def _table(cells: Cells, request: Request) -> pd.DataFrame:
+    given = [" ".join(name.split()) for name in cells.names]
+    frame = cells.frame.set_axis(_distinct(given, request), axis=1)
+    unnamed = {name for name, own in zip(frame, given, strict=True) if not own}
+    frame = frame.drop(columns=[name for name in unnamed if frame[name].isna().all()])
+    if frame.empty:
+        raise request.refuse("it has no rows of data.")
+    roles = time_columns(frame, unnamed, request)
+    if (empty := frame.isna().all(axis=1)).any() and (roles or request.gaps == "skip"):
+        frame = frame[~empty]
+    elif empty.any() and frame.shape[1] > 1 and request.gaps is None:
+        request.notes.append(
+            f"{empty.sum():,} rows without values (first: {request.row_word} {empty.idxmax()}) "
+            "were read as missing observations. To leave them out, pass gaps='skip'."
+        )
+    names = [name for name in frame if name not in roles.values()]
+    if request.columns is not None:
+        wanted = (find_name(name, list(frame), "column", request.path) for name in request.columns)
+        names = list(dict.fromkeys(wanted))
+    if frame.empty or not names:
+        raise request.refuse("it has no values besides the time.")
+    values = to_numbers(frame[names], cells.marks, cells.separator, request)
+    if not roles:
+        return pd.DataFrame(values)
+    index = time_index(frame, roles, request)
+    table = pd.DataFrame(values, index.rename(None) if index.name in unnamed else index)
+    return with_gaps(in_order(table, frame.index, request), request)
