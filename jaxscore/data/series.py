@@ -10,9 +10,11 @@ import pandas as pd
 from jaxscore.data.angles import Angles, check_unit, read_angles
 from jaxscore.data.numbers import Place, as_floats
 from jaxscore.data.regressors import check_independent, read_regressors
+from jaxscore.data.wind import check_column_order
 from jaxscore.errors import DataError, DataWarning
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
+from jaxscore.numerics.cylinder import cylinder
 from jaxscore.numerics.domains import Domain
 from jaxscore.numerics.elementary import wrap
 
@@ -101,6 +103,8 @@ class Observer:
             labels, name = y.index, _name_of(y) if name is None else name
         place, support = Place(name, labels), self.support
         values = _shaped(as_floats(y, place), support, place)
+        if support == cylinder:
+            check_column_order(values, list(getattr(y, "columns", ())), place)
         unit, constant = None, False
         for i, domain in enumerate(support.columns):
             where = np.s_[:, i] if support.shape else np.s_[:]

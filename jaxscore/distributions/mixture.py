@@ -2,15 +2,17 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxscore.distributions.base import Distribution
+from jaxscore.errors import SpecificationError
 from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import exp, log_sum_exp
+from jaxscore.numerics.elementary import exp, floating, log_sum_exp
 
 
 def draw_index(key: Array, probabilities: Sequence[Array], shape: Sequence[int] = ()) -> Array:
@@ -45,12 +47,50 @@ class Mixture(Distribution):
         return functools.reduce(jnp.add, terms)
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return log_sum_exp(self._weighted([law.logpdf(y) for law in self.components]))
+        joint = self._weighted([law.logpdf(y) for law in self.components])
+        if self.support.shape:
+            # At a calm every term may be infinite, which must not reach a filter's gradient.
+            usual = self.support.has_density(floating(y))
+            joint = [jnp.where(usual, value, lax.stop_gradient(value)) for value in joint]
+        return log_sum_exp(joint)
 
     def posterior(self, y: ArrayLike) -> list[Array]:
-        joint = self._weighted([law.logpdf(y) for law in self.components])
+        logs = [law.logpdf(y) for law in self.components]
+        if self.support.shape:
+            logs = [jnp.where(self.support.has_density(floating(y)), value, 0) for value in logs]
+        return [exp(value) for value in self._updated(logs)]
+
+    def _updated(self, logs: Sequence[Array]) -> tuple[Array, ...]:
+        """The log weights by Bayes' rule, given something with these log densities."""
+        joint = self._weighted(logs)
         total = log_sum_exp(joint)
-        return [exp(value - total) for value in joint]
+        return tuple(value - total for value in joint)
+
+    def _each(self, method: str, *arguments: ArrayLike) -> tuple[Any, ...]:
+        """What a method of the laws on a cylinder gives for each component."""
+        for law in self.components:
+            if not hasattr(law, method):
+                raise SpecificationError(
+                    f"{type(law).__name__} has no {method}(), which is for laws of a direction and "
+                    "a speed, such as dist.WeibullVonMises."
+                )
+        return tuple(getattr(law, method)(*arguments) for law in self.components)
+
+    def marginals(self) -> tuple["Mixture", "Mixture"]:
+        """On a cylinder, the law of the direction and the law of the speed."""
+        directions, speeds = zip(*self._each("marginals"), strict=True)
+        return Mixture(self.log_weights, directions), Mixture(self.log_weights, speeds)
+
+    def speed_given(self, direction: ArrayLike) -> "Mixture":
+        """On a cylinder, the law of the speed in a known direction."""
+        logs = [law.logpdf(direction) for law in self.marginals()[0].components]
+        return Mixture(self._updated(logs), self._each("speed_given", direction))
+
+    def direction_given(self, speed: ArrayLike) -> "Mixture":
+        """On a cylinder, the law of the direction at a known speed."""
+        logs = [law.logpdf(speed) for law in self.marginals()[1].components]
+        logs = [jnp.where(floating(speed) == 0, 0, value) for value in logs]
+        return Mixture(self._updated(logs), self._each("direction_given", speed))
 
     def values(self) -> dict[str, Array]:
         values: dict[str, Array] = {}
@@ -84,11 +124,16 @@ class Mixture(Distribution):
         return self._average([law.resultant() for law in self.components])
 
     def mean(self) -> Array:
+        if self.support.shape:
+            return jnp.stack(jnp.broadcast_arrays(*(law.mean() for law in self.marginals())), -1)
         if self.support.circular:
             return super().mean()
         return self._average([law.mean() for law in self.components])
 
     def variance(self) -> Array:
+        if self.support.shape:
+            spreads = (law.variance() for law in self.marginals())
+            return jnp.stack(jnp.broadcast_arrays(*spreads), -1)
         if self.support.circular:
             return super().variance()
         mean = self.mean()

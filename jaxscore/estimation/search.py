@@ -12,12 +12,15 @@ from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.engine import Engine, Progress
 from jaxscore.estimation.evolution import evolve
+from jaxscore.estimation.nested import nested_starts
 from jaxscore.estimation.optax_optimiser import Optax
 from jaxscore.estimation.optima import Optima, review
 from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.restarts import short_climb, with_restarts
 from jaxscore.estimation.starts import Candidates, Values
 from jaxscore.models.base import Model
 from jaxscore.models.starts import Search
+from jaxscore.numerics.threads import in_threads
 
 # A first maximum ends the search only in a sample this long, and only if no bounded or circular
 # parameter has a larger standard error on its link scale.
@@ -55,10 +58,9 @@ class Options:
         if self.starts is None:
             return search
         candidates = max(-(-search.candidates * self.starts // search.starts), 8)
-        generations = search.generations if self.starts > 1 else 0
-        return dataclasses.replace(
-            search, candidates=candidates, starts=self.starts, scouts=0, generations=generations
-        )
+        if self.starts == 1:
+            search = dataclasses.replace(search, generations=0, nested=(), restarts=0)
+        return dataclasses.replace(search, candidates=candidates, starts=self.starts, scouts=0)
 
     def of_series(self, series: slice | np.ndarray) -> "Options":
         """These options for part of the panel."""
@@ -96,10 +98,28 @@ def search(
     return Optima.join(found)
 
 
+def _draw(engine: Engine, effort: Search, count: int, options: Options) -> Candidates:
+    """`count` candidates for each series, with the values that `options` gives."""
+    if not effort.costly_starts:
+        return Candidates.draw(engine, count, options.seed, {**options.start, **options.fixed})
+    points, units = np.empty(
+        (2, len(engine.panel), count, len(engine.coordinates.names)), engine.panel.rows.y.dtype
+    )
+
+    def fill(i: int) -> None:
+        part = np.s_[i : i + 1]
+        alone, own = Engine(engine.coordinates, engine.panel.part(part), 1), options.of_series(part)
+        drawn = Candidates.draw(alone, count, own.seed, {**own.start, **own.fixed})
+        points[part], units[part] = drawn.points, drawn.units
+
+    in_threads(fill, range(len(points)))
+    return Candidates(points, units)
+
+
 def _search(engine: Engine, effort: Search, options: Options) -> Optima:
     model, everyone = engine.coordinates.model, np.arange(len(engine.panel))
     steps = options.steps(model)
-    candidates = Candidates.draw(engine, effort.candidates, options.seed, options.fixed)
+    candidates = _draw(engine, effort, effort.candidates, dataclasses.replace(options, start={}))
     origins = candidates.points[:, 0]
 
     def climb(screened: Climbs) -> Climbs:
@@ -111,9 +131,7 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
     done, screened, remaining = [], [], everyone
     if options.start:
         whole = {*options.start, *options.fixed} >= {*model.parameters}
-        given = Candidates.draw(
-            engine, 1 if whole else 8, options.seed, {**options.start, **options.fixed}
-        )
+        given = _draw(engine, effort, 1 if whole else 8, options)
         done.append(climb(given.screened(engine, everyone, np.s_[:]).best(1)))
     elif effort.scouts:
         scouts = candidates.screened(engine, everyone, np.s_[: effort.scouts])
@@ -129,7 +147,13 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
         pool = Climbs.join(*screened, others)
         if effort.generations:
             pool = evolve(engine, pool, effort, options.seed, origins)
-        done.append(climb(pool.best(effort.starts - len(done))))
+        count = effort.starts - len(done)
+        if effort.nested or effort.restarts:
+            pool, short = candidates.measured(engine, pool), short_climb(engine, steps)
+            starts = nested_starts(engine, pool, effort.nested, count, short, origins)
+            done.append(with_restarts(engine, starts, effort, steps, options.seed, origins))
+        else:
+            done.append(climb(pool.best(count)))
     return review(engine, Climbs.join(*done), origins).distinct()
 
 

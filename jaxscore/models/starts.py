@@ -14,6 +14,13 @@ from jaxscore.numerics.elementary import exp
 from jaxscore.numerics.statistics import centre_and_spread, direction_and_length
 
 
+class Nested(NamedTuple):
+    """A simpler model, as the parameters that it holds still."""
+
+    held: Mapping[str, float | None]
+    """The link at which each is held, or None for one that no longer matters."""
+
+
 @dataclass(frozen=True)
 class Search:
     """The effort that a fit spends by default."""
@@ -27,6 +34,13 @@ class Search:
     maximum found from there ends the search."""
     generations: int = 0
     """Rounds of recombination before the climbs. They need `Model.regimes`."""
+    nested: tuple[tuple[Nested, ...], ...] = ()
+    """Simpler models, in stages from the simplest. Half of the climbs start from their maxima."""
+    restarts: int = 0
+    """The most rounds of further climbs from near the best maxima, if the first ones disagree."""
+    costly_starts: bool = False
+    """Whether each candidate passes over the data many times. Series then draw them one at a time,
+    which gives the same digits in any batch."""
 
 
 class Start(NamedTuple):

@@ -1,0 +1,9 @@
+"""Joint laws of a direction and a speed (Abe and Ley, 2017; Harvey and Palumbo, 2021)."""
+
+from jaxscore.distributions.cylinder.joint import (
+    GeneralizedGammaVonMises,
+    SineSkewedWeibullVonMises,
+    WeibullVonMises,
+)
+
+__all__ = ["GeneralizedGammaVonMises", "SineSkewedWeibullVonMises", "WeibullVonMises"]

@@ -1,0 +1,94 @@
+"""The search of a rugged likelihood: rounds of short climbs, each from the best of those before.
+
+Most climbs settle early, and most of the rest wander far below the top. So a round is cut short,
+and only the contenders go on. Every series gets the same random numbers, so its result does not
+depend on the others.
+"""
+
+import numpy as np
+
+from jaxscore.estimation.bfgs import BFGS
+from jaxscore.estimation.climbs import Climbs, Status
+from jaxscore.estimation.engine import Engine
+from jaxscore.estimation.optima import review
+from jaxscore.estimation.points import ALIKE, Points
+from jaxscore.models.starts import Search
+
+_PARENTS = 12
+_AGREEMENT = 0.3  # the share of first climbs at the top, above which there are no restarts
+_PATIENCE = 2  # rounds without a gain, after which there are no more
+_CONTENDERS, _WITHIN = 8, 2.0  # how many climbs go on, and from how far below the best maximum
+
+
+def short_climb(engine: Engine, steps: int) -> int:
+    """The evaluations that a climb gets before it must be a contender."""
+    if not isinstance(engine.program.optimiser, BFGS):
+        return steps
+    return min(steps, 40 + 6 * int(engine.coordinates.free.sum()))
+
+
+class _Record:
+    """Every climb so far, and whether each is flawed."""
+
+    def __init__(self, engine: Engine, climbs: Climbs, origins: np.ndarray) -> None:
+        self.engine, self.origins, self.climbs = engine, origins, climbs
+        self.flawed = self._flawed(climbs)
+
+    def _flawed(self, climbs: Climbs) -> np.ndarray:
+        return review(self.engine, climbs, self.origins).flaw != ""
+
+    def add(self, new: Climbs) -> None:
+        order = np.argsort(np.concatenate([self.climbs.series, new.series]), kind="stable")
+        self.flawed = np.concatenate([self.flawed, self._flawed(new)])[order]
+        self.climbs = Climbs.join(self.climbs, new)
+
+    def top(self, among: np.ndarray | bool = True) -> np.ndarray:
+        """The highest sound log-likelihood of each series of the panel."""
+        heights, rows = np.full(len(self.engine.panel), -np.inf), ~self.flawed & among
+        np.fmax.at(heights, self.climbs.series[rows], self.climbs.view.loglik[rows])
+        return heights
+
+    def finish(self, steps: int) -> None:
+        """Continues the unfinished climbs that may yet end highest."""
+        climbs, view = self.climbs, self.climbs.view
+        floor = self.top(view.status == Status.CONVERGED)[climbs.series] - _WITHIN
+        hopeful = ~self.flawed | np.isneginf(floor)
+        hopeful &= (view.status == Status.MAX_STEPS) & (view.loglik > floor)
+        merit = np.where(hopeful, view.loglik - 1e12 * self.flawed, -np.inf)
+        rows = np.flatnonzero(hopeful & (climbs.ranks(merit) < _CONTENDERS))
+        if len(rows):
+            further = self.engine.run(climbs[rows], steps)
+            climbs.table[rows], self.flawed[rows] = further.table, self._flawed(further)
+
+
+def _scattered(parents: Points, count: int, generator: np.random.Generator) -> Points:
+    """Places near the parents, and more often near the higher ones."""
+    points, units = parents.pick((_PARENTS * generator.random(count) ** 2).astype(int))
+    reach = 0.03 * 15 ** generator.random((count, 1))
+    moves = reach * generator.standard_normal((count, points.shape[-1]))
+    return Points(points + units * moves.astype(points.dtype), units)
+
+
+def with_restarts(
+    engine: Engine, first: Climbs, effort: Search, steps: int, seed: int, origins: np.ndarray
+) -> Climbs:
+    """The climbs `first`, and up to `effort.restarts` more rounds, with the best ones finished."""
+    short, generator = short_climb(engine, steps), np.random.default_rng([seed, 2, 1])
+    record = _Record(engine, engine.run(first, short), origins)
+    top, size = record.top(), len(engine.panel)
+    agreeing = abs(first.view.loglik - np.nan_to_num(top)[first.series]) < ALIKE
+    climbed = np.bincount(first.series, minlength=size)
+    rugged = np.bincount(first.series, agreeing, size) < _AGREEMENT * climbed
+    patience = _PATIENCE * rugged
+    for _ in range(effort.restarts):
+        if not patience.any():
+            break
+        rows = patience[record.climbs.series] > 0
+        parents = Points.highest(record.climbs[rows], _PARENTS, record.flawed[rows])
+        places = _scattered(parents, effort.starts, generator)
+        record.add(engine.run(places.begin(engine, np.flatnonzero(patience)), short))
+        before, top = top, record.top()
+        patience = np.where(top > before + 10 * ALIKE, _PATIENCE, np.maximum(patience - 1, 0))
+    for budget in (2 * short, 4 * short, steps):
+        record.finish(min(budget, steps))
+    return record.climbs
