@@ -11,6 +11,7 @@ from jax import Array
 from jaxscore.models.base import Model, Params
 from jaxscore.numerics.constraints import Constraint
 from jaxscore.numerics.domains import Domain, real
+from jaxscore.numerics.elementary import natively
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Coordinates:
         pairs = enumerate(zip(self.names, self.domains, strict=True))
         return self.from_working({name: domain.from_link(point[i]) for i, (name, domain) in pairs})
 
+    @natively()
     def encode(self, params: Params) -> Array:
         """The point of `params`. A value on a bound starts just inside it."""
         working = self.to_working(params)

@@ -13,6 +13,7 @@ from jaxscore.estimation.likelihood import LaneLikelihood
 from jaxscore.estimation.panel import Panel
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel, fused
 from jaxscore.numerics.threads import in_threads
 
@@ -33,7 +34,8 @@ def _along(
     def differentiate(vectors: Array, directions: Array, columns: Rows, length: Array) -> tuple:
         return jax.jvp(lambda v: method(likelihood, v, columns, length), (vectors,), (directions,))
 
-    return fused(differentiate)(vectors, directions, columns, length)
+    with natively(len(block.y) == 1):
+        return fused(differentiate)(vectors, directions, columns, length)
 
 
 @Kernel

@@ -15,6 +15,7 @@ from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.likelihood import LaneLikelihood
 from jaxscore.estimation.optax_optimiser import Optax
 from jaxscore.models.scan import Rows, run
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel, fused, fusing
 
 
@@ -132,6 +133,7 @@ def _advance(program: Program, queue: Queue, block: Rows) -> Array:
     return _with_params(coordinates, table)
 
 
+@natively()
 def _with_params(coordinates: Coordinates, table: Array) -> Array:
     size = len(coordinates.names)
     where = unpack(np.arange(table.shape[1]), size)

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows, after_presample, presample_term
+from jaxscore.numerics.elementary import natively
 
 
 def _lanes(function: Callable) -> Callable:
@@ -42,6 +43,7 @@ class LaneLikelihood:
     def _row(self, rows: Rows, t: Array) -> Rows:
         return after_presample(self.model, _at(rows, t), t)
 
+    @natively()
     def _prepare(self, point: Array, head: Rows) -> tuple[tuple[Any, Any, Array], Any]:
         """The real constants, first state and presample term, then the rest and the verdict."""
         params = self.decode(point)

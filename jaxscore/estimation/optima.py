@@ -17,7 +17,7 @@ from jaxscore.estimation.engine import Engine
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
 from jaxscore.numerics.elementary import wrap
-from jaxscore.numerics.kernels import Kernel
+from jaxscore.numerics.kernels import Kernel, fused
 from jaxscore.numerics.threads import in_threads
 
 _SAME_LOGLIK = 1e-4
@@ -106,7 +106,7 @@ def _inspect(
 ) -> tuple[Array, Array, dict[str, Array]]:
     model = coordinates.model
 
-    def one(vector: Array, slot: Array) -> tuple[Array, Array, dict[str, Array]]:
+    def one(vector: Array, slot: Array, block: Rows) -> tuple[Array, Array, dict[str, Array]]:
         params = coordinates.as_dict(vector)
         relabelled = coordinates.as_vector(params | dict(model.relabel(params)))
         # A fixed parameter belongs to its regime, so such regimes keep their labels.
@@ -115,7 +115,7 @@ def _inspect(
         flaws = model.flaws(params, jax.tree.map(lambda part: part[slot], block))
         return vector, coordinates.encode(params), OrderedDict(flaws)
 
-    return jax.vmap(one)(vectors, slots)
+    return fused(jax.vmap(one, (0, 0, None)))(vectors, slots, block)
 
 
 def _inspected(engine: Engine, climbs: Climbs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

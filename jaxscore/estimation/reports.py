@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel
 
 
@@ -19,6 +20,7 @@ class Filtered(NamedTuple):
 
 
 @Kernel
+@natively()
 def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
     """The log-likelihood, and each row's one-step-ahead parameters."""
     terms, states, _ = run(model, params, rows)
@@ -37,12 +39,14 @@ def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
 
 
 @Kernel
+@natively()
 def commentary(model: Model, params: Params, rows: Rows) -> tuple[dict, dict]:
     """The model's measures of fit and its remarks."""
     return OrderedDict(model.statistics(params, rows)), OrderedDict(model.remarks(params, rows))
 
 
 @Kernel
+@natively()
 def derived(model: Model, params: Params) -> dict[str, tuple[Array, Array]]:
     """Each derived quantity, and its gradient in the order of the model's parameters."""
 

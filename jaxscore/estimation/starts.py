@@ -16,6 +16,7 @@ from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.engine import Engine
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, data_scale, spread_over
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel
 from jaxscore.numerics.threads import in_threads
 
@@ -78,7 +79,8 @@ def _candidates(
     coordinates: Coordinates, block: Rows, given: Array, draws: _Draws
 ) -> tuple[Array, Array]:
     each_draw = jax.vmap(functools.partial(_candidate, coordinates), (None, None, 0))
-    return jax.vmap(each_draw, (0, 0, None))(block, given, draws)
+    with natively(len(given) == 1):
+        return jax.vmap(each_draw, (0, 0, None))(block, given, draws)
 
 
 @dataclass(frozen=True)

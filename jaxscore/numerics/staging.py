@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-from jaxscore.numerics.elementary import VECTORISED
+from jaxscore.numerics.elementary import VECTORISED, natively, rebind
 
 _CONSTANT, _FIXED, _VARYING = range(3)
 
@@ -32,6 +32,8 @@ class _Operation:
 def _bound(equation: core.JaxprEqn) -> Callable[..., Sequence[Array]]:
     def apply(*values: Array) -> Sequence[Array]:
         primitive = equation.primitive
+        if primitive.name.startswith("jaxscore_"):
+            return [rebind(primitive, *values, **equation.params)]
         with equation.ctx.manager:
             result = primitive.bind(*values, **primitive.get_bind_params(equation.params))
         return result if primitive.multiple_results else [result]
@@ -161,7 +163,8 @@ class Staged:
     def prepare(self, fixed: Any) -> list[Array]:
         """Everything that the step needs and that depends on `fixed` alone."""
         given = dict(zip(self._fixed, jax.tree.leaves(fixed), strict=True))
-        return self._graph.run(self._prepared, given)
+        with natively():
+            return self._graph.run(self._prepared, given)
 
     def step(self, prepared: Sequence[Array], *varying: Any) -> Any:
         """The function's result."""

@@ -228,7 +228,7 @@ class GSMAR(Model):
         count = self.gaussian + self.student
         if count == 1:
             return Search(scouts=4)
-        return Search(candidates=256, starts=64, generations=3 * (count - 1))
+        return Search(candidates=256, starts=64, generations=3 * count - 4)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         return starts.starting_point(
@@ -260,7 +260,8 @@ class GSMAR(Model):
         weights = jax.vmap(lambda state: self.predict(params, state).weights)(
             scan.run(self, params, rows).states
         )
-        smallest, flaws = _SMALLEST_VARIANCE * starts.typical_step(rows.y) ** 2, {}
+        smallest = _SMALLEST_VARIANCE * starts.typical_step(rows.y) ** 2
+        flaws: dict[str, Array] = {}
         for number, (regime, weight) in enumerate(zip(regimes, weights, strict=True), 1):
             used = (ready & (weight > _IN_USE)).sum() / ready.sum()
             flaws |= {
@@ -299,7 +300,8 @@ class GSMAR(Model):
         return Limit(
             model,
             start,
-            f"The degrees of freedom {names} exceed {_GAUSSIAN_FROM}: such a regime is Gaussian in effect, and is better modelled so.",
+            f"The degrees of freedom {names} exceed {_GAUSSIAN_FROM}: such a regime is Gaussian "
+            "in effect, and is better modelled so.",
         )
 
     # What it reports.

@@ -77,7 +77,8 @@ def starting_point(
     shares = jnp.sqrt(weights.sum(1)) * exp(0.4 * normals(count))
     shares /= shares.sum()
 
-    values, units = {}, {}
+    values: dict[str, Array] = {}
+    units: dict[str, Array] = {}
     for i, layout in enumerate(layouts):
         prefix, share = layout.prefix, 1.0 if shared else shares[i]
         free = autoregression(list(partials[i]))

@@ -1,0 +1,124 @@
+"""The estimation examples of Virolainen's uGMAR vignette, its appendix, and a three-regime check."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxscore as js
+from experiments import reference
+
+
+def case_model(case: dict[str, Any]) -> tuple[Any, dict[str, float]]:
+    """The model and the parameters of an entry of gsmar-cases.json."""
+    constraints = case["constraints"]
+    if constraints and case["shared_ar"]:
+        constraints = constraints[:1]
+    keywords = {
+        name: case[name] for name in ("p", "gaussian", "student", "conditional", "shared_ar")
+    }
+    model, values = js.GSMAR(**keywords, constraints=constraints), {}
+    for number, regime in enumerate(case["regimes"], 1):
+        lags = {f"ar{lag}": value for lag, value in enumerate(regime["ar"], 1)}
+        values |= lags | {f"regime{number}.{n}": v for n, v in (regime | lags).items()}
+    return model, {name: values[name] for name in model.parameters}
+
+
+def beside(title: str, fit: js.Fit, printed: list[float]) -> None:
+    """Prints a fit beside the vignette's estimates, which are in the model's order."""
+    print(f"\n{title}: log-likelihood {fit.loglik:.4f}, {fit.status}")
+    table = pd.DataFrame({"ours": fit.params, "std error": fit.std_errors, "vignette": printed})
+    print(table.round(3).to_string())
+
+
+def spread_examples() -> None:
+    y = reference.table("ugmar_M10Y1Y.csv")["spread"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        student = js.fit(js.GSMAR(4, student=2), y)
+    print(f"StMAR(4, 2): log-likelihood {student.loglik:.4f}, {student.status}")
+    print(*(warning.message for warning in caught))
+    printed = [
+        0.04,
+        1.34,
+        -0.59,
+        0.54,
+        -0.36,
+        0.01,
+        0.06,
+        1.28,
+        -0.36,
+        0.2,
+        -0.15,
+        0.04,
+        9.75,
+        0.19,
+    ]
+    beside("Refitted as G-StMAR(4, 1, 1) (vignette: 182.35)", student.simplify(), printed)
+    printed = [0.13, 0.03, 0.03, 0.05, 2.76, 1.29, -0.4, 0.25, -0.2, 0.51]
+    beside("Shared coefficients (180.02)", js.fit(js.GSMAR(4, 1, 1, shared_ar=True), y), printed)
+
+    constrained = js.fit(js.GSMAR(3, gaussian=2, constraints=[np.eye(3), np.eye(3, 2)]), y)
+    printed = [0.02, 1.25, -0.19, -0.07, 0.01, 0.07, 1.27, -0.32, 0.05, 0.56]
+    beside("GMAR(3, 2) with no third lag in regime 2", constrained, printed)
+    optima = constrained.optima
+    nearest = int(abs(optima[constrained.params.index] - printed).max(axis=1).argmin())
+    if not optima["selected"][nearest]:
+        beside(
+            f"The vignette's is row {nearest} of fit.optima", constrained.optimum(nearest), printed
+        )
+
+    opposite = js.fit(js.GSMAR(2, gaussian=2, shared_ar=True, constraints=[[1], [-1]]), y)
+    print("\nShared coefficients with ar2 = -ar1 (the vignette prints no estimates)")
+    print(opposite.summary())
+
+
+def appendix() -> None:
+    """R's random numbers are not ours, so the sample differs and the pattern is what repeats."""
+    model = js.GSMAR(2, gaussian=2, conditional=False)
+    truth = pd.Series([0.9, 0.4, 0.2, 0.5, 0.7, 0.5, -0.2, 0.7, 0.7], list(model.parameters))
+    y = js.simulate(model, truth, 500, seed=1)
+    fit = js.fit(model, y, starts=1000)
+    # The search steers away from spikes, so climbs that aim a sharp regime at the data find them.
+    generator, fits = np.random.default_rng(0), []
+    for t in generator.integers(len(y) - 2, size=100):
+        ar1 = generator.uniform(-1.9, 1.9)
+        aimed = {"intercept": y[t + 2] - ar1 * y[t + 1] + 0.999 * y[t], "ar1": ar1, "ar2": -0.999}
+        start = dict(truth) | {f"regime2.{name}": value for name, value in aimed.items()}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", js.ConvergenceWarning)
+            fits.append(
+                js.fit(
+                    model,
+                    y,
+                    start=start | {"regime2.variance": 1e-3, "regime1.weight": 0.98},
+                    starts=1,
+                )
+            )
+    highest = max((one for one in fits if one.converged), key=lambda one: one.loglik)
+    rows = {"truth": js.evaluate(model, truth, y), "highest": highest, "selected": fit}
+    table = pd.DataFrame({name: one.params for name, one in rows.items()})
+    for name, one in rows.items():
+        table.loc["log-likelihood", name] = one.loglik
+        for number, roots in enumerate(model.roots(one.params), 1):
+            table.loc[f"regime{number} smallest root", name] = abs(roots[0])
+    print(f"\nAppendix A, on a sample of our own\n{table.round(5).to_string()}")
+    print(f"The highest is flagged: {highest.optima['flaw'][0] or 'no'}")
+
+
+def three_regimes() -> None:
+    model = js.GSMAR(2, gaussian=2, student=1)
+    values = [0, 0.5, 0.2, 0.2, 2.4, 0.6, -0.3, 0.5, -1.5, 0.2, 0.3, 1, 6, 0.45, 0.3]
+    truth = pd.Series(values, list(model.parameters), float)
+    fits = js.fit_many(model, js.simulate(model, truth, 10_000, paths=4))
+    errors = (fits.params - truth) / fits.std_errors
+    table = {"truth": truth, "mean estimate": fits.params.mean(), "largest |z|": abs(errors).max()}
+    print(f"\nThree regimes, 4 series of 10,000: {fits.converged.sum()} converged")
+    print(pd.DataFrame(table).round(3).to_string())
+
+
+if __name__ == "__main__":
+    spread_examples()
+    appendix()
+    three_regimes()

@@ -1,0 +1,90 @@
+"""Finding GSMAR's maxima."""
+
+import numpy as np
+import pytest
+
+import jaxscore as js
+from tests.catalogue.gsmar import SEPARATED
+
+TWO = js.GSMAR(1, gaussian=2)
+TRUTH = {
+    "regime1.intercept": 0.0, "regime1.ar1": 0.6, "regime1.variance": 0.3,
+    "regime2.intercept": 3.0, "regime2.ar1": 0.3, "regime2.variance": 1.0, "regime1.weight": 0.6,
+}  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def separated():
+    y = js.simulate(TWO, TRUTH, 500, seed=4)
+    return y, js.fit(TWO, y)
+
+
+@pytest.mark.parametrize(("shared", "best"), [(False, 182.3535), (True, 180.0188)])
+def test_the_vignettes_maximum_for_ten_seeds(reference, shared, best):
+    y = reference.table("ugmar_M10Y1Y.csv")["spread"]
+    for seed in range(10):
+        fit = js.fit(js.GSMAR(4, 1, 1, shared_ar=shared), y, seed=seed)
+        assert (fit.status, fit.loglik) == ("converged", pytest.approx(best, abs=1e-4))
+
+
+def test_seeds_and_a_swapped_start_give_one_maximum_in_one_order(separated):
+    y, fit = separated
+    assert fit.loglik >= js.evaluate(TWO, TRUTH, y).loglik
+    assert fit.params["regime1.weight"] > 0.5
+    other = {"1": "2", "2": "1"}
+    swapped = {n[:6] + other[n[6]] + n[7:]: v for n, v in TRUTH.items() if "weight" not in n}
+    again = [js.fit(TWO, y, start=swapped | {"regime1.weight": 0.4}, starts=17)]
+    for refit in again + [js.fit(TWO, y, seed=seed) for seed in range(1, 6)]:
+        np.testing.assert_allclose(refit.params, fit.params, atol=1e-3)
+    assert js.fit(TWO, y).params.equals(fit.params)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_fit_does_not_depend_on_units(separated, unit):
+    y, fit = separated
+    scaled = js.fit(TWO, y * unit)
+    assert scaled.loglik + fit.nobs * np.log(unit) == pytest.approx(fit.loglik, abs=1e-5)
+    np.testing.assert_allclose(
+        scaled.params / unit ** np.array([1, 0, 2, 1, 0, 2, 0]), fit.params, atol=1e-3
+    )
+
+
+def test_both_parametrisations_are_reported_with_standard_errors(separated):
+    y, fit = separated
+    means = fit.derived().loc[["regime1.mean", "regime2.mean"]]
+    params = fit.params.drop(["regime1.intercept", "regime2.intercept"]).to_dict()
+    other = js.evaluate(js.GSMAR(1, 2, parametrization="mean"), params | dict(means["estimate"]), y)
+    assert other.loglik == pytest.approx(fit.loglik, abs=1e-9)
+    np.testing.assert_allclose(other.std_errors[means.index], means["std_error"], rtol=1e-3)
+
+
+def test_a_spike_is_flagged_passed_over_and_still_available():
+    y = js.simulate(TWO, TRUTH, 300, seed=4)
+    y[100:130] = 8 + 1e-4 * np.random.default_rng(0).normal(size=30)
+    spike = {"regime2.intercept": 8.0, "regime2.ar1": 0.0, "regime2.variance": 1e-8}
+    fit = js.fit(
+        TWO, y, start=spike | {"regime1.intercept": 0.1, "regime1.ar1": 0.9, "regime1.variance": 1}
+    )
+    top = fit.optima.iloc[0]
+    assert "regime 2" in top["flaw"]
+    assert not top["selected"]
+    assert top["loglik"] > fit.loglik + 50
+    assert "was passed over: regime 2" in " ".join(fit.summary().split())
+    assert fit.optimum(0).loglik == top["loglik"]
+
+
+def test_huge_degrees_of_freedom_warn_and_one_call_makes_the_regime_gaussian(separated):
+    y = js.simulate(TWO, TRUTH, 500, seed=1)
+    with pytest.warns(js.ConvergenceWarning, match=r"regime2.df exceed 100.*fit.simplify\(\)"):
+        fit = js.fit(js.GSMAR(1, 1, 1), y)
+    simpler = fit.simplify()
+    assert (simpler.model, simpler.status) == (TWO, "converged")
+    assert simpler.loglik == pytest.approx(js.fit(TWO, y).loglik, abs=1e-5)
+
+
+def test_a_panel_equals_its_single_fits():
+    model = SEPARATED.model
+    ys = js.simulate(model, SEPARATED.params, 600, paths=3, seed=2)
+    fits = js.fit_many(model, [ys[0], ys[1, :450], ys[2]])
+    assert fits.converged.all()
+    assert fits.loglik[1] == pytest.approx(js.fit(model, ys[1, :450]).loglik, abs=1e-6)
