@@ -51,7 +51,23 @@ def fused(function: Callable) -> Callable:
     """
     if not fusing():
         return function
-    return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")
+
+    def call(*arguments: Any) -> Any:
+        # Values that the function closes over are inputs too.
+        closed, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
+
+        def explicit(constants: list[Any], leaves: list[Any]) -> tuple[Any, list[Any]]:
+            # XLA aborts the process if the call leaves an input unused: return a bit of each.
+            probes = [leaf[(0,) * leaf.ndim] for leaf in (*constants, *leaves) if leaf.size]
+            return jax.core.eval_jaxpr(closed.jaxpr, constants, *leaves), probes
+
+        marked = xla_metadata_call(explicit, xla_cpu_small_call="true", inlineable="false")
+        outputs = marked([jax.numpy.asarray(c) for c in closed.consts], jax.tree.leaves(arguments))
+        return jax.tree.unflatten(
+            jax.tree.structure(result), jax.lax.optimization_barrier(outputs)[0]
+        )
+
+    return call
 
 
 def _signature(array: Any) -> tuple:
