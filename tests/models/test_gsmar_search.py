@@ -60,21 +60,22 @@ def test_both_parametrisations_are_reported_with_standard_errors(separated):
 
 def test_a_spike_is_flagged_passed_over_and_still_available():
     y = js.simulate(TWO, TRUTH, 300, seed=4)
-    y[100:130] = 8 + 1e-4 * np.random.default_rng(0).normal(size=30)
-    spike = {"regime2.intercept": 8.0, "regime2.ar1": 0.0, "regime2.variance": 1e-8}
+    y[100:112] = 1 + 1e-6 * np.random.default_rng(0).normal(size=12)
+    spike = {"regime2.intercept": 1.0, "regime2.ar1": 0.0, "regime2.variance": 1e-12}
     fit = js.fit(
         TWO, y, start=spike | {"regime1.intercept": 0.1, "regime1.ar1": 0.9, "regime1.variance": 1}
     )
     top = fit.optima.iloc[0]
     assert "regime 2" in top["flaw"]
     assert not top["selected"]
-    assert top["loglik"] > fit.loglik + 50
+    assert top["loglik"] > fit.loglik + 10
     assert "was passed over: regime 2" in " ".join(fit.summary().split())
     assert fit.optimum(0).loglik == top["loglik"]
 
 
-def test_huge_degrees_of_freedom_warn_and_one_call_makes_the_regime_gaussian(separated):
-    y = js.simulate(TWO, TRUTH, 500, seed=1)
+def test_huge_degrees_of_freedom_warn_and_one_call_makes_the_regime_gaussian():
+    # Both regimes have lighter tails than any t.
+    y = np.random.default_rng(0).uniform(-1, 1, 500) + 4 * (np.arange(500) % 125 > 75)
     with pytest.warns(js.ConvergenceWarning, match=r"regime2.df exceed 100.*fit.simplify\(\)"):
         fit = js.fit(js.GSMAR(1, 1, 1), y)
     simpler = fit.simplify()

@@ -9,7 +9,7 @@ import jaxscore as js
 from experiments.papers.gsmar import case_model
 from tests.catalogue.gsmar import SEPARATED
 
-CASES = 10
+CASES = 11
 ERRATA = {
     "regime1.intercept": 0.9, "regime1.ar1": 0.4, "regime1.ar2": 0.2, "regime1.variance": 0.5,
     "regime2.intercept": 0.7, "regime2.ar1": 0.5, "regime2.ar2": -0.2, "regime2.variance": 0.7,

@@ -55,7 +55,7 @@ def test_ends_and_derivatives_are_the_native_functions(name):
     ends = np.array([0, -1, -2, np.inf, -np.inf, np.nan, 800, -800])
     np.testing.assert_allclose(ours(ends), native(ends), rtol=1e-14)
     third = [jax.jit(jax.grad(jax.jacfwd(jax.grad(f))))(0.7) for f in (ours, native)]
-    assert third[0] == pytest.approx(third[1], rel=1e-14)
+    np.testing.assert_allclose(*third, rtol=1e-14)
     assert ours(np.float32(0.7)).dtype == np.float32
 
 

@@ -19,7 +19,8 @@ def test_the_staged_step_is_the_same_function_with_less_in_it():
     arguments = ({"df": jnp.asarray(3.5)}, jnp.asarray(0.3), jnp.asarray(1.2))
     staged = Staged(step, *arguments)
     constants = staged.prepare(arguments[0])
-    assert staged.step(constants, *arguments[1:]) == pytest.approx(step(*arguments), rel=1e-14)
+    results = (staged.step(constants, *arguments[1:]), step(*arguments))
+    np.testing.assert_allclose(*map(jax.tree.leaves, results), rtol=1e-14)
     program = jax.make_jaxpr(staged.step)(constants, *arguments[1:])
     names = [equation.primitive.name for equation in program.eqns]
     assert names.count("jaxscore_sin") == names.count("jaxscore_exp") == 1
