@@ -1,0 +1,116 @@
+"""Residuals of each kind, and the exact derivatives of quantile residuals."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jaxscore.distributions.base import Distribution
+from jaxscore.distributions.mixture import Mixture
+from jaxscore.inference import margins
+from jaxscore.inference.predictions import Predictions
+from jaxscore.numerics.elementary import log, log1p, wrap
+from jaxscore.numerics.special import LOG_2PI
+
+
+def _by_parameter(law: Distribution, own: Callable, weights: Callable, share: Any = 1.0) -> dict:
+    """Values named as in `law.values()`, without the last regime's weight, which is implied.
+
+    `own(law, share)` gives those of a plain law; `weights(mixture, share)` gives each regime's
+    value for its weight, and its share.
+    """
+    if not isinstance(law, Mixture):
+        return OrderedDict(own(law, share))
+    values: dict[str, Array] = OrderedDict()
+    regimes = zip(law.components, weights(law, share), strict=True)
+    for number, (part, (value, its_share)) in enumerate(regimes, 1):
+        inner = {"weight": value} if number < len(law.components) else {}
+        inner |= _by_parameter(part, own, weights, its_share)
+        values |= {f"regime{number}.{name}": value for name, value in inner.items()}
+    return values
+
+
+def links(law: Distribution) -> dict[str, Array]:
+    """Each parameter on its link scale. A weight's link is its logit against the last regime."""
+    return _by_parameter(
+        law,
+        lambda one, _: {n: domain.to_link(getattr(one, n)) for n, domain in one.domains().items()},
+        lambda mixture, _: [(w - mixture.log_weights[-1], None) for w in mixture.log_weights],
+    )
+
+
+def link_scores(law: Distribution, y: Array) -> dict[str, Array]:
+    """The derivative of the log density in each of `links`."""
+
+    def own(one: Distribution, share: Array) -> dict[str, Array]:
+        scores = one.score(y)
+        return {
+            name: jnp.where(share > 0, share * scores[name] * d.link_slope(getattr(one, name)), 0)
+            for name, d in one.domains().items()
+        }
+
+    def weights(mixture: Mixture, share: Array) -> list[tuple[Array, Array]]:
+        pairs = zip(mixture.posterior(y), mixture.weights, strict=True)
+        return [(share * (after - before), share * after) for after, before in pairs]
+
+    return _by_parameter(law, own, weights)
+
+
+def _log_tails(law: Distribution, y: Array, uniform: Array) -> Array:
+    """By column, the logs of the PIT and of 1 minus it."""
+
+    def tails(margin: Distribution, value: Array) -> Array:
+        if margin.support.circular:
+            centre = margin.mean()
+            return jnp.stack(margins.turned(margin, centre).log_tails(wrap(value - centre)))
+        if not margin.support.discrete:
+            return jnp.stack(margin.log_tails(value))
+        # A point drawn uniformly from the step that the cdf takes here (Dunn and Smyth, 1996).
+        before, at = jax.vmap(lambda k: jnp.stack(margin.log_tails(k)))(value - jnp.array([1, 0]))
+        return jnp.logaddexp(log1p(-uniform) + before, log(uniform) + at)
+
+    return jnp.stack([tails(*pair) for pair in margins.in_turn(law, y)])
+
+
+def _leaf_slopes(function: Callable[[Distribution], Array], law: Distribution) -> Array:
+    """The derivative in every real number that the law holds, along the last axis."""
+    numbers, rest = eqx.partition(law, eqx.is_inexact_array)
+    flat, rebuild = ravel_pytree(numbers)
+    return jax.jacfwd(lambda moved: function(eqx.combine(rebuild(moved), rest)))(flat)
+
+
+def density_slopes(law: Distribution, y: Array) -> Array:
+    """The derivative of the log density in every real number that the law holds."""
+    return _leaf_slopes(lambda moved: moved.logpdf(y), law)
+
+
+def _tail_slopes(law: Distribution, y: Array, uniform: Array) -> Array:
+    return _leaf_slopes(lambda moved: _log_tails(moved, y, uniform), law)
+
+
+class QuantileResiduals:
+    """The PIT of each row and column, as a normal quantile. `seed` randomises those of counts."""
+
+    def __init__(self, predictions: Predictions, seed: int) -> None:
+        from scipy.special import ndtri_exp
+
+        self._predictions = predictions
+        self._uniforms = np.random.default_rng(seed).uniform(2.0**-53, 1, predictions.length)
+        tails = predictions.at(predictions.terms, _log_tails, self._uniforms)
+        self._upper, self._smaller = tails[..., 1] < tails[..., 0], tails.min(-1)
+        self.pit = np.exp(np.minimum(tails[..., 0], 0))
+        self.values = np.where(self._upper, -1, 1) * ndtri_exp(self._smaller)
+
+    def slopes(self) -> np.ndarray:
+        """The derivative of `values` in every real number that the row's law holds."""
+        tails = self._predictions.at(self._predictions.terms, _tail_slopes, self._uniforms)
+        with np.errstate(invalid="ignore"):
+            ratio = np.exp(self._smaller + (self.values**2 + LOG_2PI) / 2)
+        chosen = np.where(self._upper[..., None], -tails[..., 1, :], tails[..., 0, :])
+        return ratio[..., None] * chosen

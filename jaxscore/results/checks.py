@@ -1,0 +1,132 @@
+"""A fit's residuals and specification tests, as labelled tables."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxscore.errors import DataError, DataWarning, SpecificationError, whole_number
+from jaxscore.estimation.panel import Panel
+from jaxscore.forecasting import simulation
+from jaxscore.inference import margins
+from jaxscore.inference.battery import Battery
+from jaxscore.inference.predictions import Predictions
+from jaxscore.inference.residuals import QuantileResiduals, link_scores
+from jaxscore.models.scan import Rows
+from jaxscore.numerics.elementary import wrap
+from jaxscore.results.estimate import Estimate
+
+RESIDUALS = ("quantile", "pit", "score", "raw")
+_SCORE_LAGS, _RESIDUAL_LAGS = (5,), (1, 3, 6, 12)
+_FEWEST, _LONGEST_SIMULATION = 10, 10_000_000
+
+
+def predictions(fit: Estimate) -> Predictions:
+    """The fit's pass over its data. A parameter on the edge of its space counts as fixed."""
+    params, moving = fit._values, fit._coordinates.free & ~fit._edges
+    if not np.isfinite(fit.loglik):
+        raise SpecificationError(
+            "The log-likelihood is not finite at these parameters, so there is nothing to check. "
+            "The filter overflows, or an observation is impossible: see fit.filtered."
+        )
+    free = tuple(name for name, is_free in zip(params, moving, strict=True) if is_free)
+    return Predictions(fit.model, params, fit._panel, free)
+
+
+def column_names(fit: Estimate, single: str) -> list[str]:
+    """What to call the columns of the data, given what to call it if there is one."""
+    return ["direction", "speed"] if fit.model.support.shape else [single]
+
+
+def locations(found: Predictions, rows: np.ndarray) -> tuple[np.ndarray, str]:
+    """The predicted means by row and column, or the medians if a mean does not exist, and which."""
+    means = found.at(rows, margins.means)
+    if np.isfinite(means[rows]).all():
+        return means, "mean"
+    return found.at(rows, margins.quantiles, np.full(found.length, 0.5)), "median"
+
+
+def _raw(fit: Estimate, found: Predictions) -> np.ndarray:
+    centres, which = locations(found, found.terms)
+    if which != "mean":
+        message = "The predicted mean does not exist, so raw residuals are from the median."
+        warnings.warn(message, DataWarning, stacklevel=5)
+    errors, angles = fit._data.rows.y.reshape(centres.shape) - centres, fit._data.angles
+    for i, domain in enumerate(fit.model.support.columns):
+        if domain.circular and angles:
+            errors[:, i] = wrap(errors[:, i]) * angles.per_radian
+    return errors
+
+
+def residuals(fit: Estimate, kind: str, seed: int) -> pd.Series | pd.DataFrame:
+    """`Fit.residuals`, for a checked kind."""
+    found, index = predictions(fit), fit._data.index
+    if kind == "score":
+        return pd.DataFrame(found.at(found.terms, link_scores), index)
+    if kind == "raw":
+        values = _raw(fit, found)
+    else:
+        quantile = QuantileResiduals(found, seed)
+        values = quantile.pit if kind == "pit" else quantile.values
+    table = pd.DataFrame(values, index, column_names(fit, kind))
+    return table if fit.model.support.shape else table[kind]
+
+
+def _checked_lags(lags: Any, default: tuple[int, ...], terms: int) -> list[int]:
+    if lags is None:
+        return [count for count in default if count <= terms // 2]
+    counts = lags if isinstance(lags, list) and lags else [lags]
+    return sorted({whole_number("lags", count, 1, terms // 2) for count in counts})
+
+
+def simulated(found: Predictions, length: int, count: int, seed: int) -> list[Rows]:
+    """Series from the fitted model, with the data's regressors repeated as often as needed."""
+    x = found.panel.unpadded(0).x
+    x = None if x is None else np.resize(x, (length, x.shape[1]))
+    paths = simulation.paths(found.model, found.params, length, count, seed, x=x)[0]
+    if not np.isfinite(paths).all():
+        raise SpecificationError(
+            f"A simulation of {length:,} values overflowed: the model is explosive at these "
+            "parameters, so it has no stationary law."
+        )
+    return [Rows(y, x) for y in paths]
+
+
+def diagnostics(
+    fit: Estimate, lags: Any, simulate: int | None, estimated: bool, seed: int
+) -> pd.DataFrame:
+    """`Fit.diagnostics`."""
+    found = predictions(fit) if estimated else dataclasses.replace(predictions(fit), free=())
+    terms = len(found.terms)
+    if terms < _FEWEST:
+        raise DataError(
+            f"{fit._data.place} has {terms} usable observations, and the tests need at least "
+            f"{_FEWEST}. Use more data."
+        )
+    lags = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else lags
+    score_lags, residual_lags = (
+        _checked_lags(lags, default, terms) for default in (_SCORE_LAGS, _RESIDUAL_LAGS)
+    )
+    if simulate is not None:
+        whole_number(
+            "simulate, the length of the simulation,", simulate, terms, _LONGEST_SIMULATION
+        )
+    battery = reference = Battery(found, seed)
+    if simulate is not None:
+        panel = Panel.of(fit.model, simulated(found, simulate, 1, seed))
+        reference = Battery(dataclasses.replace(found, panel=panel), seed + 1)
+    names = [f"{name} residual".strip() for name in column_names(fit, "")]
+    rows = [
+        *(
+            (test, f"{name} score", result)
+            for test, name, result in battery.score_tests(score_lags)
+        ),
+        *battery.residual_tests(names, residual_lags, reference),
+    ]
+    return pd.DataFrame(
+        [(test, on, r.lags, r.statistic, r.df, r.pvalue) for test, on, r in rows],
+        columns=["test", "on", "lags", "statistic", "df", "pvalue"],
+    )
