@@ -1,5 +1,7 @@
 """`js.fit`, `js.fit_many` and `js.evaluate`."""
 
+import contextlib
+import functools
 import warnings
 from typing import Any
 
@@ -9,11 +11,13 @@ from jaxscore.data.panels import split_panel, split_regressors
 from jaxscore.data.series import Observed, Observer, check_estimable, warn_if_out_of_order
 from jaxscore.errors import DataError, SpecificationError
 from jaxscore.estimation.climbs import Status
+from jaxscore.estimation.engine import FULL_WIDTH
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.panel import by_capacity
+from jaxscore.estimation.panel import Panel, by_capacity
 from jaxscore.estimation.search import Options, search
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_model, checked_values
+from jaxscore.numerics.cluster import check_client, on_cluster, slot_count
 from jaxscore.numerics.kernels import precision
 from jaxscore.results.fit import Fit
 from jaxscore.results.fits import Fits
@@ -21,6 +25,7 @@ from jaxscore.results.notes import panel_warning
 from jaxscore.results.progress import progress_bar
 
 _CALLER = 3  # the frame that a warning blames: past this call and its precision scope
+_TASK_CELLS = 2**20  # the observations that one task of a cluster carries
 
 
 def checked_options(model: Model, fixed: Any = None, start: Any = None, **others: Any) -> Options:
@@ -94,14 +99,17 @@ def fit_many(
     max_steps: int | None = None,
     progress: bool | None = None,
     optimizer: Any = None,
+    client: Any = None,
 ) -> Fits:
     """Fits a model to each of many series, with the result that `js.fit` gives for it alone.
 
     `ys` is a DataFrame's columns, an array's rows, or a list or dict of series of any lengths.
     `x` is one table for all series, or a dict or list with one for each. The other arguments are
     those of `js.fit`. A series that cannot be fitted gets the status "bad_data", and one warning
-    covers all that went wrong.
+    covers all that went wrong. With a `dask.distributed.Client` as `client`, its workers do the
+    searching.
     """
+    check_client(client)
     options = checked_options(
         model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
     )
@@ -114,8 +122,8 @@ def fit_many(
             data.append(observe(y, own, name, labels))
         except DataError as error:
             data.append(error.with_traceback(None))
-    with progress_bar(progress, "climbs") as report:
-        optima = _search_all(model, data, options, report)
+    with progress_bar(progress, "series" if client else "climbs") as report:
+        optima = _search_all(model, data, options, report, client)
     fits = Fits(model, names, data, optima, options)
     if warning := panel_warning(fits):
         warnings.warn(warning, stacklevel=_CALLER)
@@ -123,7 +131,7 @@ def fit_many(
 
 
 def _search_all(
-    model: Model, data: list[Observed | DataError], options: Options, report: Any
+    model: Model, data: list[Observed | DataError], options: Options, report: Any, client: Any
 ) -> Optima:
     """The optima of every series. Each of `data` becomes a private copy, or why it is unfit."""
     usable = {i: one for i, one in enumerate(data) if isinstance(one, Observed)}
@@ -138,7 +146,23 @@ def _search_all(
                 data[i], fittable[row] = error.with_traceback(None), False
         if fittable.any():
             good = np.s_[:] if fittable.all() else np.flatnonzero(fittable)
-            found.append(search(model, panel.part(good), options, report).renumbered(numbers[good]))
+            searching = functools.partial(_search_on, client) if client else search
+            optima = searching(model, panel.part(good), options, report)
+            found.append(optima.renumbered(numbers[good]))
     bad = np.array([i for i, one in enumerate(data) if isinstance(one, DataError)], int)
     nothing = np.full((len(bad), 1 + len(model.parameters) + len(model.choices)), np.nan)
     return Optima.join([*found, Optima.at(bad, nothing[:, 1:], nothing[:, 0], Status.BAD_DATA)])
+
+
+def _search_on(client: Any, model: Model, panel: Panel, options: Options, report: Any) -> Optima:
+    """`search`, with the panel shared out among a cluster's workers."""
+    tasks = max(slot_count(client), len(panel) * panel.capacity // _TASK_CELLS)
+    shares = np.array_split(np.arange(len(panel)), max(min(tasks, len(panel) // FULL_WIDTH), 1))
+    parts, found = [panel.part(np.s_[rows[0] : rows[-1] + 1]) for rows in shares], []
+    report(len(panel), 0)
+    work = functools.partial(search, model, options=options)
+    with contextlib.closing(on_cluster(client, work, parts)) as finished:
+        for position, optima in finished:
+            found.append(optima.renumbered(shares[position]))
+            report(0, len(shares[position]))
+    return Optima.join(found)

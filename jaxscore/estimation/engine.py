@@ -1,4 +1,4 @@
-"""The scheduler: feeds climbs to the kernel in blocks, on every core."""
+"""The scheduler: feeds climbs to the kernel in blocks, on every core and device."""
 
 import threading
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.lanes import Program, Queue, advance
 from jaxscore.estimation.optax_optimiser import Optax
 from jaxscore.estimation.panel import Panel
+from jaxscore.numerics.devices import devices, sharded
 from jaxscore.numerics.kernels import platform
 from jaxscore.numerics.threads import in_threads, thread_count
 
@@ -19,6 +20,8 @@ Progress = Callable[[int, int], None]
 """Called with the number of climbs newly queued and newly finished."""
 
 _NARROW, _WIDE, _GPU = 8, 64, 4096
+FULL_WIDTH = 2 * _NARROW + 1
+"""From this many climbs on, a CPU always runs the same kernel, so results agree to the last bit."""
 _LANE_CELLS = 2**23  # observations across all lanes of a CPU, which bounds its memory
 _BLOCK_CELLS = 2**19  # observations in a block of data, which should stay in a cache
 _CALL_CELLS = 2**26  # observations evaluated before a call returns to the host
@@ -26,7 +29,7 @@ _CALL_CELLS = 2**26  # observations evaluated before a call returns to the host
 
 def lane_count(climbs: int, capacity: int) -> int:
     """The width of a kernel for about this many climbs. Few widths, so that few are compiled."""
-    if climbs <= 2 * _NARROW:
+    if climbs < FULL_WIDTH:
         lanes = _NARROW
     else:
         lanes = _GPU if platform() != "cpu" and climbs >= _GPU // 4 else _WIDE
@@ -63,6 +66,7 @@ class Engine:
         fitting = int(np.clip(_BLOCK_CELLS // panel.capacity // lanes, 2, 4))
         self.block = fitting * lanes if batched or len(panel) > 1 else 1
         """The number of series in one call of a kernel."""
+        self._shards = len(devices()) if climbs > lanes >= _WIDE else 1
 
     def begin(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
         """Climbs from these points, which have not been evaluated."""
@@ -80,32 +84,43 @@ class Engine:
         unfinished = np.isin(view.status, (Status.RUNNING, Status.MAX_STEPS)) & (view.steps < steps)
         view.status[unfinished], view.budget[unfinished] = Status.RUNNING, steps
         waiting = np.flatnonzero(unfinished)
-        threads = max(min(thread_count(), len(waiting) // self.lanes), 1)
+        threads = max(min(thread_count(), len(waiting) // self.lanes) // self._shards, 1)
         lock, stop = threading.Lock(), threading.Event()
         self.progress(len(waiting), 0)
 
-        def work(_: int) -> None:
+        def topped_up(mine: np.ndarray) -> np.ndarray:
             nonlocal waiting
-            mine = waiting[:0]
+            # Shares shrink toward the end, so that threads and devices finish together.
+            share = max(-(-len(waiting) // (2 * threads * self._shards - 1)), self.lanes)
+            offered = np.concatenate([mine, waiting[: min(share, self._rows - len(mine))]])
+            new_series = np.diff(climbs.series[offered], prepend=-1) != 0
+            rows = offered[np.cumsum(new_series) <= self.block]
+            waiting = waiting[len(rows) - len(mine) :]
+            return rows
+
+        def work(_: int) -> None:
+            mine = [waiting[:0]] * self._shards
             while not stop.is_set():
                 with lock:
-                    # Shares shrink toward the end, so that the threads finish together.
-                    share = max(-(-len(waiting) // (2 * threads - 1)), self.lanes)
-                    offered = np.concatenate([mine, waiting[: min(share, self._rows - len(mine))]])
-                    new_series = np.diff(climbs.series[offered], prepend=-1) != 0
-                    rows = offered[np.cumsum(new_series) <= self.block]
-                    waiting = waiting[len(rows) - len(mine) :]
-                    last = not len(waiting)
-                if not len(rows):
+                    shares, last = [topped_up(rows) for rows in mine], not len(waiting)
+                if not any(map(len, shares)):
                     return
-                self._call(climbs, rows, last)
-                mine = rows[view.status[rows] == Status.RUNNING]
-                self.progress(0, len(rows) - len(mine))
+                self._call(climbs, [rows for rows in shares if len(rows)], last)
+                mine = [rows[view.status[rows] == Status.RUNNING] for rows in shares]
+                self.progress(0, sum(map(len, shares)) - sum(map(len, mine)))
 
         in_threads(work, range(threads), stop)
         return climbs
 
-    def _call(self, climbs: Climbs, rows: np.ndarray, last: bool) -> None:
+    def _call(self, climbs: Climbs, shares: list[np.ndarray], last: bool) -> None:
+        """Advances each share of the climbs on a device of its own."""
+        orders, calls = zip(*(self._queued(climbs, rows, last) for rows in shares), strict=True)
+        tables = sharded(advance, self.program, calls, self._shards)
+        for rows, table in zip(orders, tables, strict=True):
+            climbs.table[rows] = table[: len(rows)]
+
+    def _queued(self, climbs: Climbs, rows: np.ndarray, last: bool) -> tuple[np.ndarray, tuple]:
+        """The rows in the order of their queue, and the kernel's arguments."""
         series, slots = np.unique(climbs.series[rows], return_inverse=True)
         # Climbs of one series follow each other in one lane, which then keeps its data.
         turn = np.arange(len(rows)) - np.searchsorted(np.sort(slots), slots)
@@ -119,5 +134,4 @@ class Engine:
         # While more climbs wait, the stragglers go back with them and no lane stands idle.
         idle = self.lanes if last else 1 + max(self.lanes - len(rows), 0)
         queue = Queue(table, *indices, *np.array([len(rows), idle, ticks], np.int32))
-        result = advance(self.program, queue, self.panel.take(series, self.block))
-        climbs.table[rows] = np.asarray(result)[: len(rows)]
+        return rows, (queue, self.panel.take(series, self.block))

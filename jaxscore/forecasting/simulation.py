@@ -1,5 +1,6 @@
 """Many simulated series at once. Path `r` depends on the seed and `r` alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,11 @@ from jaxscore.distributions.mixture import draw_index
 from jaxscore.models import scan
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.kernels import Kernel, fused
+from jaxscore.numerics.devices import devices, sharded
+from jaxscore.numerics.kernels import Kernel, fused, platform
 from jaxscore.numerics.threads import in_threads
 
-_BLOCK = 64
+_BLOCK, _GPU_BLOCK = 64, 1024
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,36 @@ def block_of_paths(
     return fused(jax.vmap(path, (None, 0, None, None)))(params, keys, state, x)
 
 
+def fill_paths(
+    targets: Sequence[np.ndarray],
+    design: Design,
+    params: Params,
+    seed: int,
+    first: int = 0,
+    skip: int = 0,
+    state: Any = None,
+    x: np.ndarray | None = None,
+) -> None:
+    """Writes the paths from number `first` on, less `skip` draws, into the rows of `targets[0]`.
+
+    A second target takes their regimes.
+    """
+    count, n = targets[0].shape[:2]
+    widest = _BLOCK if platform() == "cpu" else _GPU_BLOCK
+    block = 1 if count == 1 else int(np.clip(widest * 2**16 // design.length, 1, widest))
+    starts = range(0, count, block)
+    shards = len(devices()) if len(starts) > 1 else 1
+
+    def draw(group: range) -> None:
+        numbers = [(first + start + np.arange(block)).astype(np.uint32) for start in group]
+        calls = [(params, np.int64(seed), own, state, x) for own in numbers]
+        for start, parts in zip(group, sharded(block_of_paths, design, calls, shards), strict=True):
+            for target, part in zip(targets, parts, strict=False):
+                target[start : start + block] = part[: count - start, skip : skip + n]
+
+    in_threads(draw, [starts[i : i + shards] for i in range(0, len(starts), shards)])
+
+
 def paths(
     model: Model,
     params: Params,
@@ -70,16 +102,9 @@ def paths(
     # Lengths are rounded up to a few sizes, so that they share compiled code.
     grain = 1 << max((n - 1).bit_length() - 3, 3)
     design = Design(model, -(-n // grain) * grain, regimes)
-    block = 1 if count == 1 else int(np.clip(2**22 // design.length, 1, _BLOCK))
     if x is not None:
         x = np.pad(x, ((0, design.length - n), (0, 0)), "edge")
-
-    def draw(first: int) -> list[np.ndarray]:
-        numbers = np.arange(first, first + block, dtype=np.uint32)
-        results = block_of_paths(design, params, np.int64(seed), numbers, state, x)
-        return [np.asarray(part)[: count - first, :n] for part in results if part is not None]
-
-    return [
-        np.concatenate(parts)
-        for parts in zip(*in_threads(draw, range(0, count, block)), strict=True)
-    ]
+    targets = [np.empty((count, n, *model.support.shape), jnp.result_type(float))]
+    targets += [np.empty((count, n), int)] if regimes else []
+    fill_paths(targets, design, params, seed, state=state, x=x)
+    return targets

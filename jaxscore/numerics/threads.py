@@ -1,8 +1,9 @@
 """Spreads calls of a kernel over the cores. One kernel uses one core, but releases the GIL."""
 
+import contextlib
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -25,6 +26,16 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The scope of a worker, whose neighbours already use the other cores."""
+    before, _worker.busy = getattr(_worker, "busy", False), True
+    try:
+        yield
+    finally:
+        _worker.busy = before
+
+
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], stop: threading.Event | None = None
 ) -> list[Result]:
@@ -38,8 +49,7 @@ def in_threads(
     double, device = settings()
 
     def work(item: Item) -> Result:
-        _worker.busy = True
-        with precision(double), jax.default_device(device):
+        with one_thread(), precision(double), jax.default_device(device):
             return function(item)
 
     pool = ThreadPoolExecutor(threads)

@@ -1,0 +1,64 @@
+"""Numbers the regimes of each estimate as the true model numbers them."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.optima import Optima
+from jaxscore.estimation.panel import Panel
+from jaxscore.models import scan
+from jaxscore.models.base import Model, Params
+from jaxscore.models.scan import Rows
+from jaxscore.numerics.kernels import Kernel
+
+_LANES = 16
+
+
+def _relabellings(model: Model, params: Params) -> list[Params]:
+    return getattr(model, "relabellings", lambda params: [params])(params)
+
+
+def _posteriors(model: Model, params: Params, rows: Rows) -> Array:
+    """The probability of each regime at each time, given its observation."""
+
+    def one(state: object, row: Rows) -> Array:
+        return jnp.stack(model.predict(params, state, *row.extra).posterior(row.y))
+
+    return jax.vmap(one)(scan.run(model, params, rows).states, rows)
+
+
+@Kernel
+def _nearest(model: Model, truth: Params, vectors: Array, block: Rows) -> Array:
+    """Of each estimate's relabellings, the one that shares the data out most as the truth does.
+
+    A distance between parameters would depend on their units. This does not.
+    """
+    coordinates = Coordinates(model)
+
+    def one(vector: Array, rows: Rows) -> Array:
+        params = coordinates.as_dict(vector)
+        options = [coordinates.as_vector(params | dict(p)) for p in _relabellings(model, params)]
+        stacked = jnp.stack([coordinates.as_vector(truth), *options])
+        shares = jax.vmap(lambda v: _posteriors(model, coordinates.as_dict(v), rows))(stacked)
+        return stacked[1 + jnp.argmin(jnp.nansum(abs(shares[1:] - shares[0]), (1, 2)))]
+
+    return jax.vmap(one)(vectors, block)
+
+
+def matched(model: Model, truth: Params, panel: Panel, found: Optima) -> Optima:
+    """The optima of the true model, one a series, with their regimes in the truth's order."""
+    if not model.regimes or len(jax.eval_shape(lambda p: _relabellings(model, p), truth)) == 1:
+        return found
+    parts = []
+    for first in range(0, len(panel), _LANES):
+        rows = np.minimum(first + np.arange(_LANES), len(panel) - 1)
+        parts.append(_nearest(model, truth, found.params[rows], panel.one(rows)))
+    params = np.concatenate(parts)[: len(panel)].astype(float)
+    # An edge travels with its value. A value that is new, as a weight can be, keeps its own.
+    same = params[:, :, None] == found.params[:, None]
+    edges = np.where(same.any(2), (same & found.edges[:, None]).any(2), found.edges)
+    return dataclasses.replace(found, params=params, edges=edges)

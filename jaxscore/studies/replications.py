@@ -1,0 +1,170 @@
+"""One block of replications: simulated, fitted and measured, after which its data is dropped."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxscore.errors import DataError
+from jaxscore.estimation.climbs import Status
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.covariance import covariances
+from jaxscore.estimation.engine import FULL_WIDTH, Progress
+from jaxscore.estimation.guided import Guide, can_be_guided, full_search, guided_search, learn_guide
+from jaxscore.estimation.optima import Optima
+from jaxscore.estimation.panel import Panel, aligned, capacity
+from jaxscore.forecasting import simulation
+from jaxscore.models.base import Model
+from jaxscore.models.scan import Rows
+from jaxscore.numerics.kernels import precision
+from jaxscore.studies.design import Design, Estimator
+from jaxscore.studies.matching import matched
+from jaxscore.studies.statistic import statistic_values
+
+PILOT = 64
+"""The first replications, which always get the full search and from which the others learn."""
+
+Block = dict[str, np.ndarray]
+"""Arrays with a row for each replication. Those of the second model are called `params1`, ..."""
+
+
+def _simulated(design: Design, numbers: range) -> np.ndarray:
+    """The series, padded as in a panel."""
+    # A single path would take a kernel of its own, which may round differently.
+    shape = (max(len(numbers), 2), capacity(design.n), *design.model.support.shape)
+    ys = aligned(shape, np.float64)
+    ys[:, design.n :] = np.nan
+    drawn, plan = ys[:, : design.n], simulation.Design(design.model, design.burn_in + design.n)
+    simulation.fill_paths(
+        [drawn], plan, design.values, design.seed, numbers.start, design.burn_in, x=design.x
+    )
+    return ys[: len(numbers)]
+
+
+def _usable(design: Design, model: Model, ys: np.ndarray) -> np.ndarray:
+    """Whether each series is finite, not constant, and of the kind that `model` takes."""
+    ys = ys[:, : design.n]
+    low, high = ys.min(1).reshape(len(ys), -1), ys.max(1).reshape(len(ys), -1)
+    usable = (np.isfinite(low) & np.isfinite(high) & (low < high)).all(1)
+    if model.support != design.model.support:
+        usable &= model.support.contains(ys).reshape(len(ys), -1).all(1)
+    if type(model).check_data is not Model.check_data:
+        for i in np.flatnonzero(usable):
+            try:
+                model.check_data(Rows(ys[i], design.regressors(model)))
+            except DataError:
+                usable[i] = False
+    return usable
+
+
+def _with_gaps(design: Design, ys: np.ndarray) -> np.ndarray:
+    if design.gaps is not None:
+        ys = ys.copy()
+        ys[:, : design.n][:, design.gaps] = np.nan
+    return ys
+
+
+def _panel(design: Design, model: Model, ys: np.ndarray, rows: np.ndarray) -> Panel:
+    """The series `rows`. They differ in `y` alone, so the rest is padded once."""
+    common = design.counted if design.several else None
+    one = Panel.of(model, [Rows(design.template, design.regressors(model), common)], design.dtype)
+    y = _with_gaps(design, ys if len(rows) == len(ys) else ys[rows])
+    _, x, counted = (None if part is None else part.repeat(len(y), 0) for part in one.rows._replace(y=None))
+    parts = Rows(y.astype(design.dtype, copy=False), x, counted)
+    return Panel(parts, one.lengths.repeat(len(y)), one.nobs.repeat(len(y)))
+
+
+def learn_guides(design: Design) -> list[Guide | None]:
+    """What the pilot replications teach about each model."""
+    guides: list[Guide | None] = [None] * len(design.estimators)
+    ys = None
+    for i, one in enumerate(design.estimators):
+        if design.start == "pilot" and can_be_guided(one.model, one.options):
+            ys = _simulated(design, range(PILOT)) if ys is None else ys
+            if _usable(design, one.model, ys).all():
+                with precision(design.dtype == "float64"):
+                    panel = _panel(design, one.model, ys, np.arange(PILOT))
+                    guides[i] = learn_guide(one.model, panel, one.options)
+    return guides
+
+
+def _fitted(
+    design: Design, one: Estimator, guide: Guide | None, ys: np.ndarray, first: int, tick: Progress
+) -> Optima:
+    """The best optimum of each series, of which the first is replication `first`."""
+    model, usable = one.model, _usable(design, one.model, ys)
+    bad, rows = np.flatnonzero(~usable), np.flatnonzero(usable)
+    nothing = np.full((len(bad), len(Coordinates(model).names)), np.nan)
+    parts = [Optima.at(bad, nothing, nothing[:, 0], Status.BAD_DATA)]
+    if len(rows):
+        panel = _panel(design, model, ys, rows)
+        unguided = len(rows) if guide is None else int(np.searchsorted(first + rows, PILOT))
+        found = []
+        with precision(design.dtype == "float64"):
+            if unguided:
+                found.append(full_search(model, panel.part(np.s_[:unguided]), one.options, tick))
+            if guide is not None and unguided < len(rows):
+                rest = guided_search(model, panel.part(np.s_[unguided:]), one.options, guide, tick)
+                found.append(rest.renumbered(np.arange(unguided, len(rows))))
+        best = Optima.join(found)
+        # A fixed parameter pins its regime's number.
+        if model == design.model and not any(set(r) & set(one.options.fixed) for r in model.regimes):
+            best = matched(model, design.values, panel, best)
+        parts.append(best.renumbered(rows))
+    return Optima.join(parts)
+
+
+def _errors(design: Design, ys: np.ndarray, block: Block) -> Block:
+    results = {}
+    for i, one in enumerate(design.estimators):
+        params, edges = block[f"params{i}"], block[f"edges{i}"]
+        errors = results[f"errors{i}"] = np.full(params.shape, np.nan)
+        if design.cov and len(rows := np.flatnonzero(np.isfinite(block[f"loglik{i}"]))):
+            panel, count = _panel(design, one.model, ys, rows), len(rows)
+            if count < FULL_WIDTH:
+                panel, rows = panel.part(np.arange(FULL_WIDTH) % count), np.resize(rows, FULL_WIDTH)
+            coordinates = Coordinates(one.model, frozenset(one.options.fixed))
+            with precision(design.dtype == "float64"):
+                found = covariances(coordinates, panel, params[rows], edges[rows], design.cov)
+            errors[rows] = found.errors
+    return results
+
+
+def standard_errors(design: Design, block: Block) -> Block:
+    """Those of a block of consecutive replications, whose data is simulated again."""
+    numbers = range(block["replication"][0], block["replication"][-1] + 1)
+    return _errors(design, _simulated(design, numbers), block)
+
+
+def replicate(
+    design: Design,
+    guides: Sequence[Guide | None],
+    with_errors: bool,
+    numbers: range,
+    tick: Progress = lambda queued, finished: None,
+) -> Block:
+    """The results of the replications `numbers`. `tick` is called often, and may raise to stop."""
+    ys, block = _simulated(design, numbers), {"replication": np.arange(numbers.start, numbers.stop)}
+    converged = np.ones(len(ys), bool)
+    for i, (one, guide) in enumerate(zip(design.estimators, guides, strict=True)):
+        found = _fitted(design, one, guide, ys, numbers.start, tick)
+        found = dataclasses.replace(found, status=found.status.astype(np.int8))
+        block |= {f"{k}{i}": getattr(found, k) for k in ("params", "loglik", "status", "edges")}
+        block[f"flawed{i}"] = found.flaw != ""
+        converged &= found.converged
+    if design.statistic is not None:
+        estimates = [block[f"params{i}"] for i in range(len(guides))]
+        values = statistic_values(design, estimates, _with_gaps(design, ys)[:, : design.n])
+        block["statistics"] = np.where(converged[:, None], values, np.nan)
+    return block | (_errors(design, ys, block) if with_errors else {})
+
+
+def rows_of(block: Block, rows: slice | np.ndarray) -> Block:
+    """Some of a block's replications."""
+    return {name: values[rows] for name, values in block.items()}
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """Every replication once, in order."""
+    whole = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return rows_of(whole, np.unique(whole["replication"], return_index=True)[1])

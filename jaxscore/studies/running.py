@@ -1,0 +1,149 @@
+"""Runs the blocks that a study still lacks: on this machine's cores, or on a cluster."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxscore.errors import whole_number
+from jaxscore.estimation.panel import capacity
+from jaxscore.numerics.cluster import check_client, on_cluster, slot_count
+from jaxscore.numerics.devices import devices
+from jaxscore.numerics.kernels import platform, precision
+from jaxscore.numerics.threads import in_threads, thread_count
+from jaxscore.results.progress import progress_bar
+from jaxscore.studies.design import Design
+from jaxscore.studies.replications import (
+    PILOT,
+    Block,
+    joined,
+    learn_guides,
+    replicate,
+    rows_of,
+    standard_errors,
+)
+from jaxscore.studies.store import Store
+
+MOST_REPLICATIONS = 2**31
+_GRAIN = 64  # the width of the kernels, which a block should fill
+_CPU_CELLS, _GPU_CELLS = 2**21, 2**25  # observations in a block, for each device
+_RECHECKED = 8
+
+
+def _block_size(design: Design, count: int, slots: int) -> int:
+    """Blocks that bound memory and the work that a kill loses, and that keep every slot busy."""
+    cells = (_CPU_CELLS if platform() == "cpu" else _GPU_CELLS) * len(devices())
+    efforts = [one.options.effort(one.model) for one in design.estimators]
+    climbs = sum(1 if effort.scouts else effort.starts for effort in efforts)
+    fitting = cells // capacity(design.n)
+    most = max(fitting // climbs, min(fitting, _GRAIN), 1)
+    size = -(-count // (slots * -(-count // (most * slots))))
+    return -(-size // _GRAIN) * _GRAIN if most >= _GRAIN else size
+
+
+def _split(numbers: np.ndarray, size: int) -> list[range]:
+    """Sorted numbers as ranges of at most `size`."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if len(numbers) else []
+    spans = [range(run[0], run[-1] + 1) for run in runs]
+    return [span[first : first + size] for span in spans for first in range(0, len(span), size)]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked design, and how it is to run."""
+
+    design: Design
+    replications: int
+    store: Store | None
+    client: Any
+    block_size: int | None
+
+    @classmethod
+    def of(
+        cls, design: Design, replications: Any, directory: Any, client: Any, block_size: Any
+    ) -> "Plan":
+        """Checks these arguments of `js.monte_carlo`."""
+        count = whole_number("replications", replications, 1, MOST_REPLICATIONS)
+        size = None if block_size is None else whole_number("block_size", block_size, 1)
+        check_client(client)
+        store = None if directory is None else Store(directory, design.description)
+        return cls(design, count, store, client, size)
+
+    def run(self, notes: dict[str, Any], progress: bool | None) -> Block:
+        """Every replication, from the directory or computed now. `notes` go in a new directory."""
+        design, store = self.design, self.store
+        blocks, damaged = store.read() if store else ([], [])
+        lacking = np.ones(self.replications, bool)
+        for block in blocks:
+            lacking[block["replication"][block["replication"] < self.replications]] = False
+        missing = np.flatnonzero(lacking)
+        sample = rows_of(blocks[0], np.s_[:_RECHECKED]) if blocks else None
+        guides: Any = [None] * len(design.estimators)
+        if max(missing.max(initial=0), sample["replication"][-1] if sample else 0) >= PILOT:
+            guides = self._one(learn_guides, design)
+        if store:
+            if sample:
+                self._recheck(store, sample, guides)
+            store.begin(notes, damaged)
+        # Standard errors cost as much as the fits, so they wait unless this is their only chance.
+        work = functools.partial(replicate, design, guides, bool(store or self.client))
+        with progress_bar(progress, "replications") as report:
+            report(self.replications, self.replications - len(missing))
+
+            def keep(block: Block) -> None:
+                if store:
+                    store.write(block)
+                blocks.append(block)
+                report(0, len(block["replication"]))
+
+            self._each(work, _split(missing, self._size(len(missing))), keep)
+        return rows_of(joined(blocks), np.s_[: self.replications])
+
+    def _size(self, count: int) -> int:
+        slots = slot_count(self.client) if self.client else thread_count()
+        return self.block_size or _block_size(self.design, max(count, 1), slots)
+
+    def _one(self, function: Callable, item: Any) -> Any:
+        return dict(on_cluster(self.client, function, [item]))[0] if self.client else function(item)
+
+    def _each(self, work: Callable, spans: Sequence[range], keep: Callable[[Block], None]) -> None:
+        if self.client:
+            with contextlib.closing(on_cluster(self.client, work, spans)) as finished:
+                for _, block in finished:
+                    keep(block)
+            return
+        stop = threading.Event()
+
+        def watch(queued: int, finished: int) -> None:
+            if stop.is_set():
+                raise CancelledError
+
+        in_threads(lambda span: keep(work(span, watch)), spans, stop)
+
+    def _recheck(self, store: Store, stored: Block, guides: Any) -> None:
+        """Computes a few stored replications again, since a description cannot hold code."""
+        numbers = range(stored["replication"][0], stored["replication"][-1] + 1)
+        again = self._one(functools.partial(replicate, self.design, guides, False), numbers)
+        for name in (name for name in again if name.startswith(("loglik", "statistics"))):
+            agree = np.isclose(again[name], stored[name], rtol=1e-5, atol=1e-3, equal_nan=True)
+            # Other hardware rounds differently, which may send the odd fit to another maximum.
+            if (agree.mean(0) <= 0.5).any():
+                raise store.refusal(
+                    "its description is the same, but its replications come out differently now, "
+                    "so the code of a model or of the statistic has changed"
+                )
+
+
+@precision()
+def late_errors(design: Design, results: Block) -> Block:
+    """The standard errors of a study that ran without them."""
+    numbers = results["replication"]
+    spans = _split(numbers, _block_size(design, len(numbers), thread_count()))
+    parts = [rows_of(results, np.s_[span.start : span.stop]) for span in spans]
+    found = in_threads(functools.partial(standard_errors, design), parts)
+    return {name: np.concatenate([part[name] for part in found]) for name in found[0]}

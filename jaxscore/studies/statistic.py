@@ -1,0 +1,86 @@
+"""A user's function of the estimates and the data, run on the device for many replications."""
+
+from __future__ import annotations
+
+import functools
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.errors import SpecificationError
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.numerics.kernels import Kernel
+
+if TYPE_CHECKING:
+    from jaxscore.studies.design import Design
+
+_LANES = 64
+
+
+class _Call(NamedTuple):
+    function: Callable
+    fitted: tuple[Coordinates, ...]
+    labels: tuple[Any, ...] | None
+    """Those of the models, if the user gave several."""
+
+    @classmethod
+    def of(cls, design: Design) -> _Call:
+        labels = tuple(one.label for one in design.estimators) if design.several else None
+        function: Any = design.statistic
+        if type(function).__hash__ is None:
+            function = functools.partial(function)
+        return cls(function, tuple(Coordinates(one.model) for one in design.estimators), labels)
+
+    def named(self, vectors: Sequence[Array], y: Array) -> dict[str, Array]:
+        """The function's value for one replication, as numbers by name."""
+        params: Any = [one.as_dict(v) for one, v in zip(self.fitted, vectors, strict=True)]
+        if self.labels is None:
+            params = params[0]
+        elif isinstance(self.labels[0], str):
+            params = dict(zip(self.labels, params, strict=True))
+        result, columns = self.function(params, y), OrderedDict()
+        for name, value in (result if isinstance(result, Mapping) else {"statistic": result}).items():
+            array = jnp.asarray(value, float)
+            names = [f"{name}{i + 1}" for i in range(array.size)] if array.ndim else [str(name)]
+            columns.update(zip(names, array.ravel(), strict=True))
+        return columns
+
+
+def statistic_names(design: Design) -> list[str]:
+    """The name of each number that the statistic gives. Raises if it cannot run on a device."""
+    call = _Call.of(design) if callable(design.statistic) else None
+    advice = (
+        "statistic must be a function of (params, y), written with jax.numpy, that returns a "
+        "number, an array or a dict of them"
+    )
+    if call is None:
+        raise SpecificationError(f"{advice}, not {design.statistic!r}.")
+    vectors = [np.zeros(len(one.names)) for one in call.fitted]
+    try:
+        names = list(jax.eval_shape(lambda *a: call.named(*a), vectors, design.template))
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise SpecificationError(f"{advice}. It raised {type(error).__name__}: {cause}") from error
+    if not names:
+        raise SpecificationError(f"{advice}. It returned nothing.")
+    return names
+
+
+@Kernel
+def _values(call: _Call, vectors: list[Array], ys: Array) -> Array:
+    return jax.vmap(lambda *one: jnp.stack(list(call.named(*one).values())))(vectors, ys)
+
+
+def statistic_values(design: Design, estimates: Sequence[np.ndarray], ys: np.ndarray) -> np.ndarray:
+    """A row for each replication, given each model's estimates."""
+    call, parts = _Call.of(design), []
+    lanes = int(np.clip(2**22 // design.n, 1, _LANES))
+    for first in range(0, len(ys), lanes):
+        rows = np.minimum(first + np.arange(lanes), len(ys) - 1)
+        parts.append(_values(call, [params[rows] for params in estimates], ys[rows]))
+    return np.concatenate(parts)[: len(ys)]
