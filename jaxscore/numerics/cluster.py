@@ -37,7 +37,9 @@ def _task(function: bytes, item: Any) -> Any:
         return _unpickled(function)(item)
 
 
-def on_cluster(client: Any, function: Callable, items: Sequence) -> Generator[tuple[int, Any], None, None]:
+def on_cluster(
+    client: Any, function: Callable, items: Sequence
+) -> Generator[tuple[int, Any], None, None]:
     """The position and the result of each item, as they finish. Close it to cancel the rest."""
     import cloudpickle
     from distributed import as_completed

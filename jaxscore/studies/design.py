@@ -82,7 +82,9 @@ class Design:
         return {
             "model": self.model.to_config(),
             "params": self.params,
-            **{key: getattr(self, key) for key in ("n", "seed", "burn_in", "start", "cov", "dtype")},
+            **{
+                key: getattr(self, key) for key in ("n", "seed", "burn_in", "start", "cov", "dtype")
+            },
             "x": _digest(self.x),
             "gaps": _digest(self.gaps),
             "several": self.several,
@@ -188,7 +190,10 @@ def checked_design(
     """The design that these arguments of `js.monte_carlo` describe."""
     check_model(model)
     params = checked_values(model, params, "params", whole=True)
-    n, burn_in = whole_number("n", n, 1, MOST_DRAWS), whole_number("burn_in", burn_in, 0, MOST_DRAWS)
+    n, burn_in = (
+        whole_number("n", n, 1, MOST_DRAWS),
+        whole_number("burn_in", burn_in, 0, MOST_DRAWS),
+    )
     models = _labelled(model, fit_model)
     for fitted in models.values():
         _check_fits_data(fitted, model)

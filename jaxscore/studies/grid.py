@@ -15,16 +15,18 @@ from jaxscore.results.summary import Summary
 from jaxscore.studies.design import checked_design
 from jaxscore.studies.monte_carlo import carry_out, warn_of_failures
 from jaxscore.studies.running import Plan
-from jaxscore.studies.study import Study, as_text, start_note
-from jaxscore.studies.tables import Exportable
+from jaxscore.studies.study import Study
+from jaxscore.studies.tables import Tabulated
 
 
-class Grid(Exportable):
+class Grid(Tabulated):
     """The results of `js.monte_carlo_grid`. `grid[design, n]` is one `Study`."""
 
     def __init__(self, studies: Mapping[tuple[Any, int], Study]) -> None:
         self.studies = dict(studies)
         """Each study, by its design and its sample size."""
+        self._first = next(iter(self.studies.values()))
+        self._design, self._several = self._first._design, self._first._several
 
     def __getitem__(self, cell: tuple[Any, int]) -> Study:
         return self.studies[cell]
@@ -35,7 +37,9 @@ class Grid(Exportable):
         return sum(study.failures for study in self.studies.values())
 
     def _stacked(self, table: Callable[[Study], pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat({cell: table(s) for cell, s in self.studies.items()}, names=["design", "n"])
+        return pd.concat(
+            {cell: table(s) for cell, s in self.studies.items()}, names=["design", "n"]
+        )
 
     def summary(self, **options: Any) -> pd.DataFrame:
         """Every `Study.summary`, with these options: the rows are (design, n, parameter)."""
@@ -71,13 +75,8 @@ class Grid(Exportable):
 
     def report(self) -> Summary:
         """The grid's tables with their notes, as text or for a notebook."""
-        first = next(iter(self.studies.values()))
-        facts = {"Studies": str(len(self.studies)), "Replications": f"{len(first):,}"}
-        tables = [self.summary().drop(columns="start", errors="ignore")]
-        tables += [self.selection()] if first._several else []
-        tables += [self.statistic_summary()] if first._design["statistic"] else []
-        notes = [note for note in (self._trouble(), start_note(first)) if note]
-        return Summary.of("Monte Carlo studies", facts, [as_text(t) for t in tables], notes)
+        facts = {"Studies": str(len(self.studies)), "Replications": f"{len(self._first):,}"}
+        return self._report("Monte Carlo studies", facts, [])
 
     def __repr__(self) -> str:
         return f"<Grid of {len(self.studies)} studies: {self.failures:,} failed fits>"

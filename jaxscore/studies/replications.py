@@ -69,7 +69,9 @@ def _panel(design: Design, model: Model, ys: np.ndarray, rows: np.ndarray) -> Pa
     common = design.counted if design.several else None
     one = Panel.of(model, [Rows(design.template, design.regressors(model), common)], design.dtype)
     y = _with_gaps(design, ys if len(rows) == len(ys) else ys[rows])
-    _, x, counted = (None if part is None else part.repeat(len(y), 0) for part in one.rows._replace(y=None))
+    _, x, counted = (
+        None if part is None else part.repeat(len(y), 0) for part in one.rows._replace(y=None)
+    )
     parts = Rows(y.astype(design.dtype, copy=False), x, counted)
     return Panel(parts, one.lengths.repeat(len(y)), one.nobs.repeat(len(y)))
 
@@ -108,7 +110,9 @@ def _fitted(
                 found.append(rest.renumbered(np.arange(unguided, len(rows))))
         best = Optima.join(found)
         # A fixed parameter pins its regime's number.
-        if model == design.model and not any(set(r) & set(one.options.fixed) for r in model.regimes):
+        if model == design.model and not any(
+            set(r) & set(one.options.fixed) for r in model.regimes
+        ):
             best = matched(model, design.values, panel, best)
         parts.append(best.renumbered(rows))
     return Optima.join(parts)

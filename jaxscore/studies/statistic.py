@@ -44,7 +44,9 @@ class _Call(NamedTuple):
         elif isinstance(self.labels[0], str):
             params = dict(zip(self.labels, params, strict=True))
         result, columns = self.function(params, y), OrderedDict()
-        for name, value in (result if isinstance(result, Mapping) else {"statistic": result}).items():
+        for name, value in (
+            result if isinstance(result, Mapping) else {"statistic": result}
+        ).items():
             array = jnp.asarray(value, float)
             names = [f"{name}{i + 1}" for i in range(array.size)] if array.ndim else [str(name)]
             columns.update(zip(names, array.ravel(), strict=True))

@@ -113,7 +113,9 @@ class Store:
         buffer, arrays = io.BytesIO(), dict[str, Any](stamps | block)
         np.savez(buffer, **arrays)
         try:
-            write_atomically(self.directory / f"block-{first:010}-{last:010}.npz", buffer.getvalue())
+            write_atomically(
+                self.directory / f"block-{first:010}-{last:010}.npz", buffer.getvalue()
+            )
         except OSError as error:
             raise OSError(
                 error.errno,

@@ -11,22 +11,16 @@ import pandas as pd
 from jaxscore.errors import DataError, SpecificationError, unknown
 from jaxscore.estimation.climbs import STATUS_NAMES, Status
 from jaxscore.results.criteria import Criteria, critical_value
-from jaxscore.results.summary import Summary, number
+from jaxscore.results.summary import Summary
 from jaxscore.studies.moments import accuracy, centred, mean_and_error
 from jaxscore.studies.replications import Block, joined
 from jaxscore.studies.store import Store, read_header, warn_of_damage
-from jaxscore.studies.tables import Exportable
+from jaxscore.studies.tables import Tabulated
 
-_STARTS = {
-    "pilot": "Fits start from the data, never from the truth.",
-    "data": "Each fit starts from its own data.",
-    "truth": "Fits start at the true parameters, which flatters an estimator with several maxima.",
-    "given": "Fits start at the values given.",
-}
 _CRITERIA = ("aic", "bic", "hqic")
 
 
-class Study(Exportable, Criteria):
+class Study(Tabulated, Criteria):
     """The results of `js.monte_carlo`, with a row for each replication.
 
     With a list or dict of fitted models, each table gains a level for the model, a Series becomes
@@ -69,7 +63,9 @@ class Study(Exportable, Criteria):
     def _each(self, table: Callable[[int], Any], axis: int = 1) -> Any:
         """`table` of the one fitted model, or those of all of them side by side."""
         tables = {fit["label"]: table(i) for i, fit in self._fits.items()}
-        return pd.concat(tables, axis=axis, names=["model"]) if self._several else tables.popitem()[1]
+        return (
+            pd.concat(tables, axis=axis, names=["model"]) if self._several else tables.popitem()[1]
+        )
 
     def _column(self, name: str, values: Callable[[int], np.ndarray]) -> Any:
         return self._each(lambda i: pd.Series(values(i), self._index, name=name, copy=True))
@@ -110,7 +106,7 @@ class Study(Exportable, Criteria):
 
     @property
     def std_errors(self) -> pd.DataFrame:
-        """Each fit's own standard errors. Without a directory or a client, computed on first use."""
+        """Each fit's own standard errors. With no directory or client, computed on first use."""
         if "errors0" not in self._results and self._errors:
             self._results.update(self._errors())
         return self._table("errors")
@@ -155,7 +151,11 @@ class Study(Exportable, Criteria):
         return pd.DataFrame(self._results["statistics"], self._index, names, copy=True)
 
     def summary(
-        self, *, level: float = 0.95, truth: Mapping[str, float] | None = None, coverage: bool = True
+        self,
+        *,
+        level: float = 0.95,
+        truth: Mapping[str, float] | None = None,
+        coverage: bool = True,
     ) -> pd.DataFrame:
         """A row for each free parameter, over the fits that converged. `failed` counts the rest.
 
@@ -175,7 +175,9 @@ class Study(Exportable, Criteria):
             estimates = own.estimates[used]
             halves = half * own.std_errors[used] if intervals else estimates * np.nan
             rows = {
-                name: accuracy(values.to_numpy(), halves[name].to_numpy(), true[name], name in fit["angles"])
+                name: accuracy(
+                    values.to_numpy(), halves[name].to_numpy(), true[name], name in fit["angles"]
+                )
                 for name, values in estimates.items()
                 if name not in fit["fixed"]
             }
@@ -184,7 +186,9 @@ class Study(Exportable, Criteria):
 
         summary = self._each(table, axis=0)
         if not intervals:
-            summary = summary.drop(columns=["coverage", "coverage_se", "no_interval"], errors="ignore")
+            summary = summary.drop(
+                columns=["coverage", "coverage_se", "no_interval"], errors="ignore"
+            )
         return summary.assign(start="truth") if self._design["start"] == "truth" else summary
 
     def statistic_summary(self) -> pd.DataFrame:
@@ -210,15 +214,15 @@ class Study(Exportable, Criteria):
         return pd.DataFrame.from_dict(counts, "index", columns=labels).rename_axis("criterion")
 
     def _trouble(self) -> str:
-        """What went wrong, or ""."""
         if not self.failures:
             return ""
         counts = pd.Series(np.ravel(self.status)).value_counts()
         failed = counts.drop(["converged", "boundary"], errors="ignore")
+        kinds = ", ".join(f"{count:,} {status}" for status, count in failed.items())
         return (
-            f"{self.failures:,} of {counts.sum():,} fits did not converge "
-            f"({', '.join(f'{count:,} {status}' for status, count in failed.items())}). The summary "
-            "counts them under 'failed' and leaves them out of its averages; study.status says which."
+            f"{self.failures:,} of {counts.sum():,} fits did not converge ({kinds}). The summary "
+            "counts them under 'failed' and leaves them out of its averages; study.status says "
+            "which they are."
         )
 
     def report(self) -> Summary:
@@ -227,26 +231,24 @@ class Study(Exportable, Criteria):
         facts = {"Replications": f"{len(self):,}", "Observations": f"{design['n']:,}"}
         facts |= {"Seed": str(design["seed"]), "Burn-in": str(design["burn_in"])}
         facts |= {str(status): f"{count:,}" for status, count in counts.items()}
-        tables = [self.summary().drop(columns="start", errors="ignore")]
-        tables += [self.selection()] if self._several else []
-        tables += [self.statistic_summary()] if design["statistic"] else []
-        notes = [self._trouble(), start_note(self)]
+        notes = []
         for i, fit in self._fits.items():
             if fit["model"] != design["model"] or self._several:
                 label = f" {fit['label']}" * self._several
                 notes.append(f"Fitted model{label}: {self._header['fitted'][i]}.")
             if flawed := (self._results[f"flawed{i}"] & self._converged(i)).sum():
                 notes.append(f"{flawed:,} fits found only degenerate maxima, which are included.")
-        notes += ["The fits ran in float32."] * (design["dtype"] == "float32")
         title = f"Monte Carlo study of {self._header['title']}"
-        return Summary.of(title, facts, [as_text(t) for t in tables], [n for n in notes if n])
+        return self._report(title, facts, notes)
 
     def plot(self) -> Any:
         """The sampling distribution of each estimate, with its true value. Returns the figure."""
         from jaxscore import plots
 
         estimates, truth = self.estimates[self._complete], self.truth
-        angles = [name in fit["angles"] for fit in self._fits.values() for name in fit["parameters"]]
+        angles = [
+            name in fit["angles"] for fit in self._fits.values() for name in fit["parameters"]
+        ]
         for name in truth.index[angles & truth.notna()]:
             estimates[name] = truth[name] + centred(estimates[name], truth[name], circular=True)
         if self._several:
@@ -254,14 +256,5 @@ class Study(Exportable, Criteria):
         return plots.sampling_distributions(estimates, truth)
 
     def __repr__(self) -> str:
-        return f"<Study of {self._header['title']}: {len(self):,} replications, {self.failures:,} failed fits>"
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A table with its real numbers to four figures."""
-    return table.apply(lambda c: c.map(lambda v: number(v, 4)) if c.dtype.kind == "f" else c)
-
-
-def start_note(study: Study) -> str:
-    """Where the fits of a study start."""
-    return _STARTS[study._design["start"]]
+        counts = f"{len(self):,} replications, {self.failures:,} failed fits"
+        return f"<Study of {self._header['title']}: {counts}>"
