@@ -131,7 +131,11 @@ def fit_many(
 
 
 def _search_all(
-    model: Model, data: list[Observed | DataError], options: Options, report: Any, client: Any
+    model: Model,
+    data: list[Observed | DataError],
+    options: Options,
+    report: Any,
+    client: Any = None,
 ) -> Optima:
     """The optima of every series. Each of `data` becomes a private copy, or why it is unfit."""
     usable = {i: one for i, one in enumerate(data) if isinstance(one, Observed)}

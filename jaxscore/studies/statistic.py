@@ -43,10 +43,10 @@ class _Call(NamedTuple):
             params = params[0]
         elif isinstance(self.labels[0], str):
             params = dict(zip(self.labels, params, strict=True))
-        result, columns = self.function(params, y), OrderedDict()
-        for name, value in (
-            result if isinstance(result, Mapping) else {"statistic": result}
-        ).items():
+        result = self.function(params, y)
+        columns: dict[str, Array] = OrderedDict()
+        named = result if isinstance(result, Mapping) else {"statistic": result}
+        for name, value in named.items():
             array = jnp.asarray(value, float)
             names = [f"{name}{i + 1}" for i in range(array.size)] if array.ndim else [str(name)]
             columns.update(zip(names, array.ravel(), strict=True))
