@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -15,6 +16,9 @@ from jaxscore.distributions.numerical import integrator
 from jaxscore.errors import SpecificationError
 from jaxscore.numerics.domains import Domain, real
 from jaxscore.numerics.elementary import cos, exp, floating, sin
+
+Entries = dict[tuple[str, str], ArrayLike]
+"""Entries of an information matrix, on or above its diagonal."""
 
 
 def parameter(domain: Domain) -> Any:
@@ -43,6 +47,23 @@ def elementwise(method: Callable) -> Callable:
         return jax.tree.map(lambda r: r.reshape(shape + r.shape[1:]), results)
 
     return functools.wraps(method)(lambda law, *arguments: mapped(law, *map(floating, arguments)))
+
+
+def on_support(logpdf: Callable[[Any, Array], Array]) -> Callable[[Any, ArrayLike], Array]:
+    """Makes a `logpdf` that is written for its support give -inf everywhere else."""
+
+    @functools.wraps(logpdf)
+    def guarded(law: Any, y: ArrayLike) -> Array:
+        y, support = floating(y), law.support
+        if support.discrete:
+            # `contains` takes a remainder, which does not vectorise.
+            inside = (y >= support.low) & (y <= support.high) & (y - jnp.floor(y) == 0)
+        else:
+            inside = support.contains(y)
+        value = logpdf(law, jnp.where(inside, y, support.interior))
+        return jnp.where(inside, value, jnp.where(jnp.isnan(y), y, -jnp.inf))
+
+    return guarded
 
 
 class Distribution(eqx.Module):
@@ -86,6 +107,10 @@ class Distribution(eqx.Module):
         leading = (shape,) if isinstance(shape, int) else tuple(shape)
         return jnp.broadcast_shapes(leading, *map(jnp.shape, jax.tree.leaves(self)))
 
+    def broadcast(self, value: ArrayLike) -> Array:
+        """`value` in the shape of the parameters."""
+        return jnp.broadcast_to(floating(value), self.batch_shape())
+
     def score(self, y: ArrayLike) -> dict[str, Array]:
         """The derivative of `logpdf` in each parameter, in natural units."""
 
@@ -97,12 +122,23 @@ class Distribution(eqx.Module):
 
     def information(self) -> Array:
         """The Fisher information of one observation, in natural units and in `domains` order."""
-        return _information(self)
+        names, known = list(self.domains()), self._information_entries()
+        if not known or {*itertools.combinations_with_replacement(names, 2)} - {*known}:
+            return integrated_information(self)
+        known |= {(b, a): value for (a, b), value in known.items()}
+        rows = [jnp.stack([self.broadcast(known[a, b]) for b in names], -1) for a in names]
+        return jnp.stack(rows, -2)
 
     def parameter_information(self, name: str) -> Array:
         """One diagonal entry of `information`."""
+        if (known := self._information_entries().get((name, name))) is not None:
+            return self.broadcast(known)
         index = list(self.domains()).index(name)
         return self.information()[..., index, index]
+
+    def _information_entries(self) -> Entries:
+        """The entries of `information` that have closed forms."""
+        return {}
 
     def natural_factor(self, name: str, y: Array) -> ArrayLike:
         """What natural scaling multiplies a parameter's score by."""
@@ -161,6 +197,26 @@ class Distribution(eqx.Module):
         return {}
 
 
+def pulled_back(law: Distribution, convert: Callable[[Any], Distribution]) -> Entries:
+    """The information of `law` by the chain rule, from the closed forms of `convert(law)`."""
+
+    def slopes(name: str, value: Array) -> dict[str, Array]:
+        converted = lambda v: convert(law.replace({name: v})).values()  # noqa: E731
+        return jax.jvp(converted, (value,), (jnp.ones_like(value),))[1]
+
+    known = convert(law)._information_entries()
+    known |= {(j, i): value for (i, j), value in known.items()}
+    rows = {name: slopes(name, value) for name, value in law.values().items()}
+    columns = {
+        name: {i: sum(known[i, j] * slope for j, slope in row.items()) for i in row}
+        for name, row in rows.items()
+    }
+    return {
+        (a, b): sum(slope * columns[b][i] for i, slope in rows[a].items())
+        for a, b in itertools.combinations_with_replacement(rows, 2)
+    }
+
+
 def open_uniform(key: Array, shape: Sequence[int]) -> Array:
     """Uniform draws that are never 0 or 1."""
     draws = jax.random.uniform(key, shape)
@@ -194,7 +250,8 @@ def _resultant(law: Distribution) -> Array:
 
 
 @elementwise
-def _information(law: Distribution) -> Array:
+def integrated_information(law: Distribution) -> Array:
+    """The variance of the score, by quadrature."""
     points, weights = law.nodes()
     scores = jnp.stack(list(law.score(points).values()))
     return (scores[:, None] * scores * weights).sum(-1)

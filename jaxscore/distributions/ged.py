@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.distributions.base import Distribution, parameter
+from jaxscore.distributions.base import Distribution, Entries, parameter
+from jaxscore.distributions.sampling import log_gamma_draws
 from jaxscore.numerics.domains import positive, real
 from jaxscore.numerics.elementary import exp, log
-from jaxscore.numerics.special import log_gamma
+from jaxscore.numerics.special import log_gamma, polygamma
 from jaxscore.numerics.statistics import centre_and_spread
 
 
@@ -35,14 +36,19 @@ class GED(Distribution):
     def natural_factor(self, name: str, y: Array) -> ArrayLike:
         return 2 / self.shape * self.scale**2 if name == "loc" else 1.0
 
-    def parameter_information(self, name: str) -> Array:
-        if name == "scale":
-            return self.shape / self.scale**2
-        if name == "loc":
-            inverse = 1 / self.shape
-            ratio = exp(log_gamma(2 - inverse) - log_gamma(inverse) - inverse * math.log(4))
-            return jnp.where(inverse < 2, self.shape**2 * ratio, jnp.inf) / self.scale**2
-        return super().parameter_information(name)
+    def _information_entries(self) -> Entries:
+        inverse = 1 / self.shape
+        ratio = exp(log_gamma(2 - inverse) - log_gamma(inverse) - inverse * math.log(4))
+        shift = math.log(2) + polygamma(0, 1 + inverse)
+        curvature = (1 + inverse) * polygamma(1, 1 + inverse) - 1
+        return {
+            ("loc", "loc"): jnp.where(inverse < 2, self.shape**2 * ratio, jnp.inf) / self.scale**2,
+            ("loc", "scale"): 0.0,
+            ("loc", "shape"): 0.0,
+            ("scale", "scale"): self.shape / self.scale**2,
+            ("scale", "shape"): -(1 + shift) * inverse / self.scale,
+            ("shape", "shape"): ((1 + shift) ** 2 + curvature) * inverse**3,
+        }
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
@@ -54,13 +60,13 @@ class GED(Distribution):
 
     def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
         size, (first, second) = self.batch_shape(shape), jax.random.split(key)
-        log_size = (jax.random.loggamma(first, 1 / self.shape, size) + math.log(2)) / self.shape
+        log_size = (log_gamma_draws(first, 1 / self.shape, size) + math.log(2)) / self.shape
         return self.loc + self.scale * exp(log_size) * jax.random.rademacher(second, size, float)
 
     def mean(self) -> Array:
-        return jnp.broadcast_to(self.loc, self.batch_shape())
+        return self.broadcast(self.loc)
 
     def variance(self) -> Array:
         inverse = 1 / self.shape
         ratio = exp(log_gamma(3 * inverse) - log_gamma(inverse) + inverse * math.log(4))
-        return jnp.broadcast_to(self.scale**2 * ratio, self.batch_shape())
+        return self.broadcast(self.scale**2 * ratio)

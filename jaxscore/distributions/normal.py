@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtri
 from jax.typing import ArrayLike
 
-from jaxscore.distributions.base import Distribution, parameter
+from jaxscore.distributions.base import Distribution, Entries, parameter
 from jaxscore.numerics.domains import positive, real
 from jaxscore.numerics.elementary import floating, log
 from jaxscore.numerics.special import LOG_2PI
@@ -27,8 +26,9 @@ class Normal(Distribution):
     def natural_factor(self, name: str, y: Array) -> ArrayLike:
         return self.scale**2 if name == "loc" else 1.0
 
-    def parameter_information(self, name: str) -> Array:
-        return (1 if name == "loc" else 2) / self.scale**2
+    def _information_entries(self) -> Entries:
+        unit = 1 / self.scale**2
+        return {("loc", "loc"): unit, ("loc", "scale"): 0.0, ("scale", "scale"): 2 * unit}
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
@@ -48,7 +48,7 @@ class Normal(Distribution):
         return self.loc + self.scale * jax.random.normal(key, self.batch_shape(shape))
 
     def mean(self) -> Array:
-        return jnp.broadcast_to(self.loc, self.batch_shape())
+        return self.broadcast(self.loc)
 
     def variance(self) -> Array:
-        return jnp.broadcast_to(self.scale**2, self.batch_shape())
+        return self.broadcast(self.scale**2)

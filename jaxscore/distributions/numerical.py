@@ -66,7 +66,7 @@ class _Line:
         below, above = self.tails_at(
             self.support.to_link(jnp.where(inside, y, self.support.interior))
         )
-        return _with_ends(below, above, y <= self.support.low, y >= self.support.high, y)
+        return with_ends(below, above, y <= self.support.low, y >= self.support.high, y)
 
     def solve(self, p: Array) -> Array:
         """The quantile on the link scale."""
@@ -147,7 +147,7 @@ class _Circle(_Line):
         outside = jnp.minimum(below, cut_below) + jnp.minimum(above, cut_above)
         ahead = points[0] >= points[1]
         low, high = log(jnp.where(ahead, arc, outside)), log(jnp.where(ahead, outside, arc))
-        return _with_ends(low, high, y == -math.pi, y == math.pi, y)
+        return with_ends(low, high, y == -math.pi, y == math.pi, y)
 
     def quantile(self, p: Array) -> Array:
         def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -219,7 +219,7 @@ class _Lattice:
         nothing = jnp.full_like(k, -jnp.inf)
         tail = lax.while_loop(unfinished, add, add((nothing, nothing, jnp.zeros_like(k))))[0]
         rest = log_one_minus_exp(jnp.minimum(tail, 0))
-        return _with_ends(
+        return with_ends(
             jnp.where(upper, rest, tail),
             jnp.where(upper, tail, rest),
             (y < low) | (y == -jnp.inf),
@@ -252,7 +252,7 @@ class _Lattice:
         return ~(fall > -(power + 1) * math.log(2) - 1e-4)
 
 
-def _with_ends(
+def with_ends(
     below: Array, above: Array, before: Array, after: Array, y: Array
 ) -> tuple[Array, Array]:
     """The log tails, with their limits where `y` is before or after the support."""

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.distributions.base import Distribution, open_uniform, parameter
+from jaxscore.distributions.base import Distribution, Entries, open_uniform, parameter
 from jaxscore.numerics.domains import positive, real
 from jaxscore.numerics.elementary import cos, expm1, log, log1p
-from jaxscore.numerics.special import LOG_2PI, log_gamma_excess
+from jaxscore.numerics.special import LOG_2PI, log_gamma_excess, stirling_error
 from jaxscore.numerics.statistics import centre_and_spread
 
 
@@ -29,10 +29,18 @@ class StudentT(Distribution):
     def natural_factor(self, name: str, y: Array) -> ArrayLike:
         return self.scale**2 * (self.df / (self.df + 1)) if name == "loc" else 1.0
 
-    def parameter_information(self, name: str) -> Array:
-        if name == "df":
-            return super().parameter_information(name)
-        return (self.df + 1 if name == "loc" else 2 * self.df) / (self.df + 3) / self.scale**2
+    def _information_entries(self) -> Entries:
+        df, scale = self.df, self.scale
+        # A difference of trigamma functions, with the terms that cancel taken out.
+        bend = stirling_error(df / 2, 2) - stirling_error((df + 1) / 2, 2)
+        return {
+            ("loc", "loc"): (df + 1) / (df + 3) / scale**2,
+            ("loc", "scale"): 0.0,
+            ("loc", "df"): 0.0,
+            ("scale", "scale"): 2 * df / (df + 3) / scale**2,
+            ("scale", "df"): -2 / ((df + 1) * (df + 3)) / scale,
+            ("df", "df"): (5 * df + 3) / (df + 3) / (2 * (df * (df + 1)) ** 2) + bend / 4,
+        }
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
@@ -49,8 +57,8 @@ class StudentT(Distribution):
         return self.loc + self.scale * (radius * cos(2 * math.pi * angular))
 
     def mean(self) -> Array:
-        return jnp.broadcast_to(jnp.where(self.df > 1, self.loc, jnp.nan), self.batch_shape())
+        return self.broadcast(jnp.where(self.df > 1, self.loc, jnp.nan))
 
     def variance(self) -> Array:
         finite = self.scale**2 * self.df / (self.df - 2)
-        return jnp.broadcast_to(jnp.where(self.df > 2, finite, jnp.inf), self.batch_shape())
+        return self.broadcast(jnp.where(self.df > 2, finite, jnp.inf))

@@ -73,9 +73,18 @@ def polygamma(n: int, x: ArrayLike) -> Array:
     return _log_gamma_derivative(x, order=n + 1)
 
 
-def stirling_error(x: ArrayLike) -> Array:
-    """log Gamma(x) minus Stirling's formula. Differences of these do not cancel when x is large."""
-    return _stirling_derivative(x, order=0)
+def stirling_error(x: ArrayLike, order: int = 0) -> Array:
+    """log Gamma(x) minus Stirling's formula, or a derivative of that.
+
+    Differences of these do not cancel when x is large.
+    """
+    return _stirling_derivative(x, order=order)
+
+
+def log_quotient(top: ArrayLike, bottom: ArrayLike, gap: Array) -> Array:
+    """log(top / bottom), to full relative precision if `gap` = top - bottom has it."""
+    sign = jnp.where(gap > 0, 1.0, -1.0)
+    return sign * log1p(sign * gap / jnp.where(gap > 0, bottom, top))
 
 
 def log_gamma_excess(a: ArrayLike, b: ArrayLike) -> Array:
@@ -86,7 +95,9 @@ def log_gamma_excess(a: ArrayLike, b: ArrayLike) -> Array:
 
 def log_beta(a: ArrayLike, b: ArrayLike) -> Array:
     """log Beta(a, b), accurate when either argument is huge."""
-    small, large = jnp.minimum(a, b), jnp.maximum(a, b)
+    # minimum and maximum would share the derivative at a tie, and spoil the second one.
+    ordered = floating(a) < b
+    small, large = jnp.where(ordered, a, b), jnp.where(ordered, b, a)
     return log_gamma(small) - small * log(large) - log_gamma_excess(large, small)
 
 
