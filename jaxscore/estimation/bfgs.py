@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxscore.estimation.climbs import Climb, Status
@@ -76,6 +77,10 @@ class BFGS:
     def memory_size(self, size: int) -> int:
         return 3 + 2 * size + size**2
 
+    def primed(self, inverse: np.ndarray) -> np.ndarray:
+        """The memory of a climb that starts from this inverse Hessian of the cost, in units."""
+        return np.concatenate([np.zeros(3 + 2 * len(inverse)), inverse.ravel()])
+
     def trial(self, climb: Climb) -> Array:
         """The point to evaluate next."""
         return climb.point + climb.unit * _Memory.of(climb.memory, len(climb.point)).move
@@ -109,7 +114,7 @@ class BFGS:
         inverse = jnp.where(
             learn, _updated(memory.inverse, move, change, curvature), memory.inverse
         )
-        flat = accept & ~learn
+        flat = accept & ~learn & ~first
         inverse = jnp.where(flat, inverse + 2 * move[:, None] * move / -before, inverse)
 
         shorter = jnp.where(finite, jnp.clip(before / (2 * (before - rise)), 0.1, 0.5), 0.2)
@@ -120,11 +125,11 @@ class BFGS:
         apart = first | (travelled > limits.near)
         least, travelled = jnp.where(apart, current, least), jnp.where(apart, 0, travelled)
 
+        inverse = jnp.where(first & (memory.inverse[0, 0] <= 0), identity, inverse)
         direction = -_times(inverse, current)
         lost = ~first & ~((radius > 1e-3 * limits.noise) & (_dot(direction, current) <= 0))
-        afresh = first | lost
-        inverse = jnp.where(afresh, identity, inverse)
-        direction = jnp.where(afresh, -current, direction)
+        inverse = jnp.where(lost, identity, inverse)
+        direction = jnp.where(lost, -current, direction)
         radius = jnp.where(first, 0.5, jnp.where(lost, 1e-3, radius))
         link_step = _longest(direction * climb.unit * (coordinates.ends > 0)[:, None])
         excess = jnp.maximum(_longest(direction) / radius, link_step / _LONGEST_LINK_STEP)

@@ -18,6 +18,8 @@ ON_EDGE = "it is on the edge of its space"
 NOT_FINITE = "the derivatives of the likelihood are not finite"
 FLAT = "the likelihood is flat in it, so the data does not identify it"
 NOT_MAXIMUM = "the likelihood curves upward in it, so this is not a maximum"
+NOT_CONSISTENT = "more data would not determine it"
+NO_THEORY = "the asymptotic theory does not hold at these estimates; use the 'hessian' covariance"
 
 _SMALLEST_EIGENVALUE = 1e-10  # of the information matrix scaled to a unit diagonal
 _LEAST_LOADING = 1e-6
@@ -110,6 +112,9 @@ def covariances(
     matrices = jacobian @ inverse @ jacobian.swapaxes(1, 2)
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     reasons[(reasons == "") & ~((variances > 0) & (variances < np.inf))] = NOT_FINITE
+    if kind == "asymptotic":
+        reasons[reasons == FLAT] = NOT_CONSISTENT
+        reasons[(reasons == NOT_FINITE) | (reasons == NOT_MAXIMUM)] = NO_THEORY
     reasons[edges], reasons[:, ~coordinates.free] = ON_EDGE, FIXED
     lost = reasons != ""
     matrices[lost[:, :, None] | lost[:, None]] = np.nan

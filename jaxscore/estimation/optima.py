@@ -81,12 +81,20 @@ class Optima:
         """0 for a sound maximum; more for a flawed one, an unfinished climb, or no likelihood."""
         return (self.flaw != "") + 2 * ~self.converged + 4 * ~np.isfinite(self.loglik)
 
-    def distinct(self) -> Self:
-        """One row for each optimum. Within a series the one to report is first, then the rest."""
+    def distinct(self, choices: int = 0) -> Self:
+        """One row for each optimum. Within a series the one to report is first, then the rest.
+
+        Optima that differ in the last `choices` columns stay apart, even if they are equally high.
+        """
         standing, height = self.standing, np.nan_to_num(self.loglik, neginf=-1e300)
         order = np.lexsort((-height, standing, self.series))
         apart = (np.diff(self.series[order]) != 0) | (np.diff(standing[order]) != 0)
         apart |= abs(np.diff(height[order])) > _SAME_LOGLIK
+        if choices:
+            settings = np.nan_to_num(self.params[order, -choices:])
+            pattern = np.unique(settings, axis=0, return_inverse=True)[1].ravel()
+            within = np.lexsort((-pattern, np.cumsum(np.concatenate([[True], apart]))))
+            order, apart = order[within], apart | (np.diff(pattern[within]) != 0)
         heads = np.flatnonzero(np.concatenate([[True], apart]))
         # The earliest climb stands for its repeats, so that more starts do not move an estimate.
         kept = self[np.minimum.reduceat(order, heads)]

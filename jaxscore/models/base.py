@@ -226,6 +226,10 @@ class Model(Specification):
         """The standard one among parameters of equal likelihood, such as regimes in order."""
         return params
 
+    def relabellings(self, params: Params) -> list[Params]:
+        """All parameters of equal likelihood that differ in labels alone, the given ones first."""
+        return [params]
+
     def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
         """Reasons to pass over a maximum: each one's wording, and whether it applies."""
         return {}

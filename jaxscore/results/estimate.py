@@ -14,7 +14,7 @@ from jaxscore.errors import SpecificationError, whole_number
 from jaxscore.estimation import derivatives, reports
 from jaxscore.estimation.climbs import STATUS_NAMES, Status
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.covariance import Covariances, covariances
+from jaxscore.estimation.covariance import NO_THEORY, Covariances, covariances
 from jaxscore.estimation.optima import Optima
 from jaxscore.estimation.panel import Panel
 from jaxscore.estimation.search import Options, search
@@ -119,7 +119,10 @@ class Estimate(Criteria):
 
     def cov(self, kind: str = "hessian") -> pd.DataFrame:
         """The covariance of the free parameters: "hessian", "opg", "sandwich" or "asymptotic"."""
-        return self._among_free(self._covariance(kind).matrices[0])
+        matrices, reasons = self._covariance(kind)
+        if NO_THEORY in reasons and np.isnan(matrices).all():
+            raise SpecificationError(f"There is no such covariance: {NO_THEORY}.")
+        return self._among_free(matrices[0])
 
     @property
     def std_errors(self) -> pd.Series:

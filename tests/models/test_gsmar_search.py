@@ -74,13 +74,26 @@ def test_a_spike_is_flagged_passed_over_and_still_available():
 
 
 def test_huge_degrees_of_freedom_warn_and_one_call_makes_the_regime_gaussian():
-    # Both regimes have lighter tails than any t.
-    y = np.random.default_rng(0).uniform(-1, 1, 500) + 4 * (np.arange(500) % 125 > 75)
-    with pytest.warns(js.ConvergenceWarning, match=r"regime2.df exceed 100.*fit.simplify\(\)"):
-        fit = js.fit(js.GSMAR(1, 1, 1), y)
+    y = np.random.default_rng(0).uniform(-1, 1, 500)  # lighter tails than any t
+    with pytest.warns(js.ConvergenceWarning, match=r"regime1.df exceed 100.*fit.simplify\(\)"):
+        fit = js.fit(js.GSMAR(1, student=1), y)
     simpler = fit.simplify()
-    assert (simpler.model, simpler.status) == (TWO, "converged")
-    assert simpler.loglik == pytest.approx(js.fit(TWO, y).loglik, abs=1e-5)
+    assert (simpler.model, simpler.status) == (js.GSMAR(1, gaussian=1), "converged")
+    np.testing.assert_allclose(simpler.params[:2], np.polyfit(y[:-1], y[1:], 1)[::-1], atol=1e-4)
+
+
+def test_a_regime_that_becomes_gaussian_moves_to_the_front():
+    params = TRUTH | {"regime1.df": 5.0, "regime2.df": 1e4}
+    model, start, _ = js.GSMAR(1, student=2).limit(params)
+    assert model == js.GSMAR(1, 1, 1)
+    assert list(start.values()) == [3.0, 0.3, 1.0, 0.0, 0.6, 0.3, 5.0, 0.4]
+
+
+def test_every_relabelling_has_the_same_likelihood(separated):
+    y, fit = separated
+    same, swapped = TWO.relabellings(dict(fit.params))
+    assert same == dict(fit.params) != swapped
+    assert js.evaluate(TWO, swapped, y).loglik == pytest.approx(fit.loglik, abs=1e-9)
 
 
 def test_a_panel_equals_its_single_fits():

@@ -1,6 +1,5 @@
 """The GSMAR model (Virolainen's uGMAR vignette; Kalliovirta, Meitz and Saikkonen, 2015)."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from jaxscore.errors import DataError, flag, unknown, whole_number
 from jaxscore.models import scan
 from jaxscore.models.base import Limit, Model, Params
 from jaxscore.models.checks import checked_values
-from jaxscore.models.gsmar import layout, moments, starts
+from jaxscore.models.gsmar import labels, layout, moments, starts
 from jaxscore.models.gsmar.layout import AboutMeans, Layout, Matrix
 from jaxscore.models.gsmar.regime import Errors, Regime, roots_beyond
 from jaxscore.models.scan import Rows
@@ -139,9 +138,10 @@ class GSMAR(Model):
         return tuple(found)
 
     def _regimes(self, params: Params) -> list[Regime]:
-        weights = [floating(params[name]) for name in self._weights]
-        regimes = []
-        for one, weight in zip(self._layouts, [*weights, floating(1 - sum(weights))], strict=True):
+        layouts, regimes = self._layouts, []
+        for one, weight in zip(
+            layouts, map(floating, labels.weights(layouts, params)), strict=True
+        ):
             coefficients = layout.expand(
                 one.matrix, [floating(params[n]) for n in one.coefficients]
             )
@@ -240,20 +240,11 @@ class GSMAR(Model):
         return tuple(one.own for one in self._layouts)
 
     def relabel(self, params: Params) -> Params:
-        """Regimes of one kind, and under one constraint, by decreasing weight."""
+        return labels.by_weight(self._layouts, params)
+
+    def relabellings(self, params: Params) -> list[Params]:
         layouts = self._layouts
-        rows = [
-            [regime.weight, *(params[name] for name in one.own)]
-            for one, regime in zip(layouts, self._regimes(params), strict=True)
-        ]
-        for (i, one), (j, other) in itertools.combinations(enumerate(layouts), 2):
-            if (one.student, one.matrix) == (other.student, other.matrix):
-                swap, pairs = rows[j][0] > rows[i][0], list(zip(rows[i], rows[j], strict=True))
-                rows[i] = [jnp.where(swap, b, a) for a, b in pairs]
-                rows[j] = [jnp.where(swap, a, b) for a, b in pairs]
-        names = [(one.prefix + "weight", *one.own) for one in layouts]
-        values = dict(zip(itertools.chain(*names), itertools.chain(*rows), strict=True))
-        return {name: values.get(name, value) for name, value in params.items()}
+        return [labels.reordered(layouts, params, order) for order in labels.orders(layouts)]
 
     def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
         regimes, ready = self._regimes(params), self.ready(rows.y) & ~jnp.isnan(rows.y)
@@ -289,13 +280,8 @@ class GSMAR(Model):
         if self.constraints and not self.shared_ar:
             changes["constraints"] = [self.constraints[layouts.index(one)] for one in order]
         model = GSMAR(**self.keywords() | changes)
-        values = {
-            **params,
-            layouts[-1].prefix + "weight": 1 - sum(params[n] for n in self._weights),
-        }
-        old = {f"regime{number}": one.prefix for number, one in enumerate(order, 1)}
-        parts = {name: name.rpartition(".") for name in model.parameters}
-        start = {name: values[old.get(head, "") + tail] for name, (head, _, tail) in parts.items()}
+        moved = labels.reordered(layouts, params, order)
+        start = {name: moved[name] for name in model.parameters}
         names = " and ".join(f"{one.prefix}df" for one in large)
         return Limit(
             model,
