@@ -10,7 +10,9 @@ $(READY): pyproject.toml
 	touch $@
 
 demo: $(READY)
-	$(BIN)/python -m experiments.demo
+	mkdir -p output
+	$(BIN)/jaxscore fit configs/beta-t-egarch.toml jaxscore/datasets/exchange_rates.csv --column USD --output output/usd.json --plot output/usd.png
+	$(BIN)/jaxscore fit configs/beta-t-egarch.toml jaxscore/datasets/exchange_rates.csv
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile --quiet

@@ -27,22 +27,38 @@ def as_path(path: Any) -> Path:
     return Path(os.path.expanduser(name))
 
 
-def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
-    """The contents of a file or a pipe, unless there are more than `most` bytes."""
-    pieces = []
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            total = size if size > most else 0
-            while total <= most and (piece := file.read(max(size, _PIECE))):
-                pieces.append(piece)
-                total += len(piece)
+        yield
     except FileNotFoundError:
         raise AbsentFileError(f"There is no file {path}. Check its name and folder.") from None
     except OSError as error:
         raise DataError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _too_large(path: Path, most: int) -> DataError:
+    return DataError(f"{path} is larger than the limit of {most:,} bytes for such a file.")
+
+
+def checked_size(path: Path, most: int = MOST_BYTES) -> int:
+    """The size of a file, if it exists and is within the limit."""
+    with _reading(path):
+        size = path.stat().st_size
+    if size > most:
+        raise _too_large(path, most)
+    return size
+
+
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    """The contents of a file or a pipe, unless there are more than `most` bytes."""
+    size, total, pieces = checked_size(path, most), 0, []
+    with _reading(path), path.open("rb") as file:
+        while total <= most and (piece := file.read(size or _PIECE)):
+            pieces.append(piece)
+            total += len(piece)
     if total > most:
-        raise DataError(f"{path} is larger than the limit of {most:,} bytes for such a file.")
+        raise _too_large(path, most)
     return b"".join(pieces)
 
 

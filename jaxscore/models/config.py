@@ -13,8 +13,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxscore import distributions
 from jaxscore.distributions.base import Distribution
+from jaxscore.distributions.zero_inflated import law_named
 from jaxscore.errors import SpecificationError, unknown
 
 MOST_NESTING, MOST_ITEMS = 16, 250_000
@@ -74,7 +74,12 @@ def _defaults(kind: type) -> dict[str, Any]:
 
 
 def _is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("jaxscore.")
+    if not issubclass(kind, Distribution):
+        return kind.__module__.startswith("jaxscore.")
+    try:  # the library also makes classes from a user's own
+        return law_named(kind.__name__) is kind
+    except SpecificationError:
+        return False
 
 
 def _plain(value: Any) -> Any:
@@ -104,13 +109,6 @@ def _built_in() -> dict[str, type[Specification]]:
                 kinds[name] = kind
     del kinds["Model"], kinds["Specification"]
     return {name: kind for name, kind in sorted(kinds.items()) if not inspect.isabstract(kind)}
-
-
-def _law(name: Any) -> type[Distribution]:
-    laws = [n for n in distributions.__all__ if n[0].isupper() and n != "Distribution"]
-    if name not in laws:
-        raise unknown("distribution", name, laws)
-    return getattr(distributions, name)
 
 
 def _takes_law(keyword: inspect.Parameter) -> bool:
@@ -160,7 +158,7 @@ def _build(config: Any) -> Any:
     signature = list(inspect.signature(kind.__init__).parameters.values())[1:]
     named = {p.name: p for p in signature if p.kind is not p.VAR_KEYWORD}
     given = {name: value for name, value in config.items() if name != "type"}
-    laws = {n: _law(v) for n, v in given.items() if n in named and _takes_law(named[n])}
+    laws = {n: law_named(str(v)) for n, v in given.items() if n in named and _takes_law(named[n])}
     # Further keywords name the parameters of the law.
     further = [n for law in laws.values() for n in law.domains() if len(named) < len(signature)]
     strays = [name for name in given if name not in (*named, *further)]

@@ -87,6 +87,7 @@ FORMS = {
     "groups": ",Prices,\n" + CSV,
     "broken name": CSV.replace("Rate", '"Rate\n"'),
     "blank rows": with_line(1, "", with_line(9, ",,", with_line(20, "  "))) + "\n\n,,\n",
+    "times and text": CLEAN.assign(at="New York").to_csv(date_format="%Y-%m-%d %H:%M:%S"),
     "time last": CLEAN.reset_index().iloc[:, [1, 2, 0]].to_csv(index=False),
     **{f"dates {layout}": CLEAN.to_csv(date_format=layout) for layout in DATES},
     **{f"missing {word}": CLEAN.to_csv(na_rep=word) for word in GAPS},
@@ -124,6 +125,7 @@ def estimates():
 
 
 def assert_clean(table, estimates):
+    table = table.select_dtypes(float)
     assert list(table) == list(CLEAN)
     assert list(table.index) == list(CLEAN.index)
     np.testing.assert_allclose(table, CLEAN, rtol=1e-14)

@@ -42,10 +42,17 @@ def test_own_classes_are_not_read_back_as_built_in_ones_of_the_same_name():
     class Normal(js.distributions.Normal):
         pass
 
+    class Poisson(js.distributions.Poisson):
+        pass
+
     class RandomWalk(js.RandomWalk):
         pass
 
-    for model in (js.ScoreDriven(Normal), js.ScoreDriven(Normal.__base__, loc=RandomWalk())):
+    for model in (
+        js.ScoreDriven(Normal),
+        js.ScoreDriven(js.distributions.ZeroInflated(Poisson)),
+        js.ScoreDriven(Normal.__base__, loc=RandomWalk()),
+    ):
         with pytest.raises(js.SpecificationError, match="your own code"):
             js.from_config(model.to_config())
 

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 
 import jaxscore as js
 from jaxscore import distributions as dist
+from jaxscore.cli.settings import ModelFile
 from jaxscore.data.series import Observer
 from jaxscore.estimation.climbs import Status
 from jaxscore.estimation.optima import Optima
@@ -27,6 +28,7 @@ from jaxscore.estimation.search import Options
 from jaxscore.results.stored import VERSION
 from tests import catalogue
 from tests.catalogue.core import BETA_T, CIRCULAR, USER_GARCH
+from tests.commands import ROOT
 from tests.plain_data import PLAIN, replaced
 
 SAVED = Path(__file__).parent / "saved"
@@ -91,14 +93,16 @@ results = str(wind.summary()), wind.forecast(3, seed=4, x=[5, 6, 7]).paths
 
 
 def test_every_family_loads_in_a_new_process(tmp_path, wind):
-    fits = {f"case{i}": unfitted(case) for i, case in enumerate(catalogue.cases())} | {"wind": wind}
+    files = map(ModelFile, (ROOT / "configs").glob("*.toml"))
+    cases = [*catalogue.cases(), *(catalogue.Case("", f.model(), f.params()) for f in files)]
+    cases.append(catalogue.Case("signs searched", js.MTD(2), {"weight1": 0.6, "rho": 0.8}))
+    fits = {f"case{i}": unfitted(case) for i, case in enumerate(cases)} | {"wind": wind}
     for name, fit in fits.items():
         fit.save(tmp_path / f"{name}.json")
     own = {name: fit._searched for name, fit in fits.items() if not is_built_in(fit.model)}
     (tmp_path / "own.pickle").write_bytes(pickle.dumps(own))
     expected = str(wind.summary()), wind.forecast(3, seed=4, x=[5, 6, 7]).paths
-    root = Path(__file__).parents[2]
-    subprocess.run([sys.executable, "-c", _ELSEWHERE, tmp_path], check=True, cwd=root)
+    subprocess.run([sys.executable, "-c", _ELSEWHERE, tmp_path], check=True, cwd=ROOT)
     loaded, results = pickle.loads((tmp_path / "loaded.pickle").read_bytes())
     for name, fit in fits.items():
         assert_same(loaded[name], fit)

@@ -1,5 +1,6 @@
 """`js.read`: a table from a file, as people really save them."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ from jaxscore.data.reading.text import Cells, decode, read_text
 from jaxscore.data.reading.times import time_columns, time_index
 from jaxscore.errors import DataWarning
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # which a terminal would obey
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "it is an old (.xls) or a locked workbook. Save it as .xlsx or CSV.",
     b"\x1f\x8b": "it is compressed. Unpack it first.",
@@ -99,7 +101,7 @@ def _distinct(names: list[str], request: Request) -> list[str]:
 
 
 def _table(cells: Cells, request: Request) -> pd.DataFrame:
-    given = [" ".join(name.split()) for name in cells.names]
+    given = [" ".join(_CONTROL.sub(" ", name).split()) for name in cells.names]
     frame = cells.frame.set_axis(_distinct(given, request), axis=1)
     unnamed = {name for name, own in zip(frame, given, strict=True) if not own}
     frame = frame.drop(columns=[name for name in unnamed if frame[name].isna().all()])

@@ -39,6 +39,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _CLOCK_START = re.compile(r"(?:^|[ Tt_])(?=\d\d?:\d\d)")
+_CLOCK_SHAPE = re.compile(r"[\d:]+([.,]\d+)? ?[A-Za-z. ]{0,9}([-+][\d:]+)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _FIRST_SHORT_YEAR = 1950
@@ -122,7 +123,8 @@ def _split(text: str) -> tuple[str, str]:
 def is_date(cell: str) -> bool:
     """Whether a tidy cell has the shape of a date, with or without a time of day."""
     date, time = _split(cell)
-    return (bool(time) or not date.isdigit()) and _day(date) is not None
+    timed = bool(_CLOCK_SHAPE.fullmatch(time))
+    return (timed or not (time or date.isdigit())) and _day(date) is not None
 
 
 def is_clock(cell: str) -> bool:

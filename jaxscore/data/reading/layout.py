@@ -87,7 +87,7 @@ def find_separator(lines: Sequence[str], request: Request) -> str:
     best = max(senses, key=senses.__getitem__)
     if best == ONE_COLUMN and senses[best] < 0.5 and senses[","] >= 0:
         return ","
-    if best == ONE_COLUMN or senses[ONE_COLUMN] < 0.9:
+    if best == ONE_COLUMN or senses[ONE_COLUMN] < 0.9 or kind(body[0][:500]) == "date":
         return best
     # Each line is also one number, such as 1,5 or 12 345.
     above = [line for line in lines if kind(line[:500]) == "text"]
