@@ -58,11 +58,11 @@ def sp500() -> Any:
     return 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
 
 
-def arch_fit(y: Any) -> Any:
+def arch_fit(y: Any, **options: Any) -> Any:
     """One GARCH(1,1)-t fit by `arch`. On `sp500()` it is the ruler for single fits."""
     from arch import arch_model
 
-    return arch_model(y, mean="Constant", vol="GARCH", p=1, q=1, dist="t").fit(disp="off")
+    return arch_model(y, mean="Constant", vol="GARCH", p=1, q=1, dist="t").fit(disp="off", **options)
 
 
 def report(
