@@ -12,7 +12,8 @@ from jax import Array
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.forecasting import integrals
-from jaxscore.forecasting.batches import in_blocks
+from jaxscore.forecasting.batches import in_blocks, rows_of
+from jaxscore.forecasting.integrals import Assessment
 from jaxscore.numerics.domains import Domain
 from jaxscore.numerics.elementary import exp, wrap
 from jaxscore.numerics.kernels import Kernel
@@ -100,11 +101,6 @@ def unless_divergent(domain: Domain, side: int, values: np.ndarray, means: Any) 
     return np.where(unbounded & ~np.isfinite(means) & ~np.isnan(values), side * np.inf, values)
 
 
-def crps(laws: Distribution, y: np.ndarray) -> np.ndarray:
-    """The continuous ranked probability score of each observation."""
-    return np.where(np.isnan(y), np.nan, _mapped(integrals.crps, laws, y))
-
-
 def _transform(law: Distribution, y: Array, centre: Array, uniform: Array) -> Array:
     if law.support.circular:
         below = jax.vmap(law.cdf)(wrap(jnp.stack([y, centre + math.pi])))
@@ -112,8 +108,30 @@ def _transform(law: Distribution, y: Array, centre: Array, uniform: Array) -> Ar
     return law.cdf(y) - (uniform * exp(law.logpdf(y)) if law.support.discrete else 0)
 
 
-def transforms(
-    laws: Distribution, y: np.ndarray, means: np.ndarray, uniforms: np.ndarray
-) -> np.ndarray:
-    """Probability integral transforms, on the cut of `quantiles`. `uniforms` spread out counts."""
-    return np.clip(_mapped(_transform, laws, y, means, uniforms), 0, 1)
+def assessed(
+    laws: Distribution, y: np.ndarray, means: np.ndarray, levels: np.ndarray, uniforms: np.ndarray
+) -> Assessment:
+    """Scores against `y`, with the quantile at each level and the mean of the tail beyond it.
+
+    A circle is cut as in `quantiles`. `uniforms` spread out the transform of a count.
+    """
+    count, domain = len(y), laws.support
+    p, sides = np.minimum(levels, 1 - levels), np.where(levels > 0.5, 1, -1)
+    if domain.discrete:
+        crps, tails = _mapped(integrals.lattice_crps, laws, y), np.empty((2, count, len(p)))
+        found = Assessment(np.empty(count), crps, tails[0], tails[1], np.zeros(count, bool))
+    else:
+        arguments = (laws, y, means, np.tile(p, (count, 1)), np.tile(sides, (count, 1)))
+        found = in_blocks(lambda block: _each(integrals.assess, block), arguments, 4 * _BLOCK)
+    # The law's own methods are slower, and take over where the panels do not suit it.
+    if len(rows := np.flatnonzero(~found.sound)):
+        hard, centres = rows_of(laws, rows), means[rows]
+        found.pit[rows] = _mapped(_transform, hard, y[rows], centres, uniforms[rows])
+        for i, level in enumerate(levels):
+            found.quantiles[rows, i] = edges = quantiles(hard, level, centres)
+            if not domain.circular:
+                found.tail_means[rows, i] = tail_means(hard, p[i], sides[i], edges, centres)
+    for i, side in enumerate(sides):
+        found.tail_means[:, i] = unless_divergent(domain, side, found.tail_means[:, i], means)
+    pit, crps = np.where(np.isnan(y), np.nan, [np.clip(found.pit, 0, 1), found.crps])
+    return found._replace(pit=pit, crps=crps)

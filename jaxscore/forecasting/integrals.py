@@ -1,21 +1,22 @@
-"""Tail losses and ranked probability scores of a law with scalar parameters, from its density.
+"""Tails and ranked probability scores of a law with scalar parameters, from its density alone.
 
 The line is cut into panels around each component's mode, with a Gauss-Legendre rule on each. One
 pass over the density then gives the distribution function at every node.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.typing import ArrayLike
 from numpy.polynomial import legendre
 
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.distributions.numerical import integrator
-from jaxscore.numerics.elementary import exp, log
+from jaxscore.numerics.elementary import exp, log, log1p
 
 _ORDER = 8
 _ROOTS, _WEIGHTS = legendre.leggauss(_ORDER)
@@ -29,16 +30,7 @@ _SHARES = (
 _NEAR = (0.02, 0.15, 0.5, 0.9, 1.3, 1.7, 2.1, 2.6, 3.2, 4, 5, 6.5)
 _REACH = np.array([*_NEAR, 9, 13, 19, 29, 46, 78, 135, 220, 340])
 _EDGES = np.concatenate([-_REACH[::-1], [0], _REACH])
-
-
-class Masses(NamedTuple):
-    """A law as points with probabilities."""
-
-    points: Array
-    masses: Array
-    below: Array
-    """The probability below each point, with half of an atom at it."""
-    above: Array
+_NEWTON_STEPS, _TOLERANCE = 5, 1e-7
 
 
 def _components(law: Distribution) -> list[Distribution]:
@@ -48,15 +40,16 @@ def _components(law: Distribution) -> list[Distribution]:
 
 
 def _breaks(law: Distribution) -> Array:
-    """The ends of the panels of a law with one mode, on its link scale."""
-    mode, left, right = integrator(law).bulk()  # type: ignore[union-attr]
-    return mode + jnp.where(_EDGES < 0, left, right) * np.sinh(_EDGES)
+    """The ends of the panels of a continuous law with one mode."""
+    line: Any = integrator(law)
+    mode, left, right = line.bulk()
+    return line.to_support(mode + jnp.where(_EDGES < 0, left, right) * np.sinh(_EDGES))
 
 
-def _rule(edges: Array) -> tuple[Array, Array]:
+def _rule(start: Array, end: Array) -> tuple[Array, Array]:
     """Nodes and weights, by node and then panel."""
-    half = jnp.diff(edges) / 2
-    return edges[:-1] + half * (1 + _ROOTS[:, None]), half * _WEIGHTS[:, None]
+    half = (end - start) / 2
+    return start + half * (1 + _ROOTS[:, None]), abs(half) * _WEIGHTS[:, None]
 
 
 def _tails(masses: Array) -> tuple[Array, Array]:
@@ -66,63 +59,128 @@ def _tails(masses: Array) -> tuple[Array, Array]:
     return jnp.cumsum(totals) - totals + inside, jnp.cumsum(totals[::-1])[::-1] - inside
 
 
-def _on_line(law: Distribution, cut: Array) -> Masses:
-    first, *others = _components(law)
-    line, support = integrator(first), law.support
-    mode, left, right = line.bulk()  # type: ignore[union-attr]
-    width = (left + right) / 2
+class _Panels:
+    """A continuous law, in the coordinate asinh((link - mode) / width).
 
-    def stretched(u: Array) -> Array:
-        return jnp.clip(jnp.arcsinh((u - mode) / width), _EDGES[0], _EDGES[-1])
+    One edge is at `cut`, so that a function may have a kink there. A circle is opened opposite
+    `centre`.
+    """
 
-    edges = jnp.asarray(_EDGES)
-    if others:
-        edges = jnp.sort(jnp.concatenate([edges, *(stretched(_breaks(one)) for one in others)]))
-    # Clipping the cut between each pair of edges inserts it in order.
-    at = stretched(support.to_link(cut))
-    v, weights = _rule(jnp.clip(at, jnp.append(edges[0], edges), jnp.append(edges, edges[-1])))
-    grown = exp(v)
-    u = mode + width * (grown - 1 / grown) / 2
-    points = support.from_link(u)
-    slope = line.log_slope(u) + log(width * (grown + 1 / grown) / 2)  # type: ignore[union-attr]
-    masses = weights * exp(law.logpdf(points) + slope)
-    usable = jnp.isfinite(masses) & jnp.isfinite(points) & (masses > 0)
-    masses = jnp.where(usable, masses, 0)
-    return Masses(jnp.where(usable, points, cut), masses, *_tails(masses))
+    def __init__(self, law: Distribution, cut: Array, centre: ArrayLike = 0.0) -> None:
+        self.law, self.centre, components = law, centre, _components(law)
+        self.mode, self.width = 0.0, 1.0
+        if not law.support.circular:
+            self.line: Any = integrator(components.pop(0))
+            self.mode, left, right = self.line.bulk()
+            self.width = (left + right) / 2
+        edges = jnp.concatenate([_EDGES, *(self.coordinate(_breaks(one)) for one in components)])
+        edges, self.cut = jnp.sort(edges) if components else edges, self.coordinate(cut)
+        # Clipping the cut between each pair of edges inserts it in order.
+        self.edges = jnp.clip(self.cut, jnp.append(edges[0], edges), jnp.append(edges, edges[-1]))
+        self.points, self.masses = self.between(self.edges[:-1], self.edges[1:])
 
+    def coordinate(self, y: Array) -> Array:
+        support = self.law.support
+        link = jnp.tan((y - self.centre) / 2) if support.circular else support.to_link(y)
+        v = jnp.nan_to_num(jnp.arcsinh((link - self.mode) / self.width))
+        return jnp.clip(v, _EDGES[0], _EDGES[-1])
 
-def _on_lattice(law: Distribution) -> Masses:
-    points, masses = law.nodes()
-    if isinstance(law, Mixture):
-        order = jnp.argsort(points)
-        points, masses = points[order], masses[order]
-    below = jnp.cumsum(masses) - masses / 2
-    return Masses(points, masses, below, 1 - below)
+    def density(self, v: Array) -> tuple[Array, Array]:
+        """The observations at `v`, and the density of `v`. Both are 0 where they overflow."""
+        grown, support = exp(v), self.law.support
+        link = self.mode + self.width * (grown - 1 / grown) / 2
+        if support.circular:
+            y, slope = self.centre + 2 * jnp.arctan(link), math.log(2) - log1p(link**2)
+        else:
+            y, slope = support.from_link(link), self.line.log_slope(link)
+        height = exp(self.law.logpdf(y) + slope) * self.width * (grown + 1 / grown) / 2
+        usable = (height > 0) & (height < jnp.inf) & (abs(y) < jnp.inf)
+        return jnp.where(usable, y, 0), jnp.where(usable, height, 0)
 
+    def between(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """Points and their masses."""
+        v, weights = _rule(start, end)
+        points, heights = self.density(v)
+        return points, weights * heights
 
-def _masses(law: Distribution, cut: Array) -> Masses:
-    """Points that integrate a function with a kink at `cut`."""
-    return _on_lattice(law) if law.support.discrete else _on_line(law, cut)
+    def tail(self, p: Array, side: Array) -> tuple[Array, Array, Array]:
+        """Where each tail of mass `p` begins, its mean, and the mass that was in fact found."""
+        totals, sums = self.masses.sum(0), (self.masses * self.points).sum(0)
+        below, upper = jnp.cumsum(totals), side > 0
+        reached = jnp.where(upper[:, None], jnp.cumsum(totals[::-1])[::-1], below)
+        whole = reached < p[:, None]
+        panel = jnp.where(upper, len(totals) - 1 - whole.sum(1), whole.sum(1))
+        known, own = (whole * totals).sum(1), totals[panel]
+        outer, inner = self.edges[panel + upper], self.edges[panel + ~upper]
+
+        def improve(_: int, v: Array) -> Array:
+            # The log of a tail's mass is nearly straight.
+            mass = known + self.between(outer, v)[1].sum(0)
+            v -= side * log(p / mass) * mass / self.density(v)[1]
+            return jnp.clip(v, jnp.minimum(outer, inner), jnp.maximum(outer, inner))
+
+        guess = outer + (inner - outer) * (p - known) / own
+        v = lax.fori_loop(0, _NEWTON_STEPS, improve, guess)
+        points, masses = self.between(outer, v)
+        mass = known + masses.sum(0)
+        return self.density(v)[0], ((whole * sums).sum(1) + (masses * points).sum(0)) / mass, mass
+
+    def crps(self, y: Array) -> Array:
+        below, above = _tails(self.masses)
+        return (
+            2 * (self.masses * (self.points - y) * jnp.where(self.points > y, above, -below)).sum()
+        )
 
 
 def excess(law: Distribution, threshold: Array, side: Array) -> Array:
     """The mean distance beyond `threshold`: below it for a `side` of -1, and above it for 1."""
-    points, masses, _, _ = _masses(law, threshold)
+    if law.support.discrete:
+        points, masses = law.nodes()
+    else:
+        panels = _Panels(law, threshold)
+        points, masses = panels.points, panels.masses
     return (masses * jnp.maximum(side * (points - threshold), 0)).sum()
 
 
-def crps(law: Distribution, y: Array) -> Array:
-    """The continuous ranked probability score. On the circle, distance is along the arc."""
-    if law.support.circular:
-        return _circular_crps(law, y)
-    points, masses, below, above = _masses(law, y)
-    return 2 * (masses * (points - y) * jnp.where(points > y, above, -below)).sum()
+def lattice_crps(law: Distribution, y: Array) -> Array:
+    """The ranked probability score of a count."""
+    points, masses = law.nodes()
+    if isinstance(law, Mixture):
+        order = jnp.argsort(points)
+        points, masses = points[order], masses[order]
+    return 2 * (masses * (points - y) * ((points > y) - jnp.cumsum(masses) + masses / 2)).sum()
 
 
 def _circular_crps(law: Distribution, y: Array) -> Array:
     """The integral, over the half circles that hold `y`, of the squared probability outside."""
-    breaks = [integrator(one).to_support(_breaks(one)) for one in _components(law)]  # type: ignore[union-attr]
-    ends = jnp.array([0, math.pi])
-    turn, weights = _rule(jnp.sort(jnp.append((jnp.concatenate(breaks) - y) % math.pi, ends)))
+    breaks = (jnp.concatenate([_breaks(one) for one in _components(law)]) - y) % math.pi
+    edges = jnp.sort(jnp.append(breaks, jnp.array([0, math.pi])))
+    turn, weights = _rule(edges[:-1], edges[1:])
     behind, ahead = (weights * exp(law.logpdf(y + turn - shift)) for shift in (math.pi, 0))
     return (weights * (_tails(behind)[0] + _tails(ahead)[1]) ** 2).sum()
+
+
+class Assessment(NamedTuple):
+    """How a law fared against an observation, and the tails that it forecast."""
+
+    pit: Any
+    crps: Any
+    """The continuous ranked probability score. On the circle, distance is along the arc."""
+    quantiles: Any
+    tail_means: Any
+    sound: Any
+    """Whether the panels held the whole mass, and each quantile was found."""
+
+
+def assess(law: Distribution, y: Array, centre: Array, p: Array, side: Array) -> Assessment:
+    """For a continuous law, and the tails of mass `p[i]` on each `side[i]`."""
+    panels = _Panels(law, y, centre)
+    totals = panels.masses.sum(0)
+    quantiles, means, found = panels.tail(p, side)
+    return Assessment(
+        (totals * (panels.edges[1:] <= panels.cut)).sum(),
+        _circular_crps(law, y) if law.support.circular else panels.crps(y),
+        quantiles,
+        means,
+        (abs(totals.sum() - 1) < _TOLERANCE) & (abs(found / p - 1) < _TOLERANCE**1.5).all(),
+    )

@@ -12,15 +12,13 @@ from jaxscore.data.angles import TURNS, Angles
 from jaxscore.errors import DataError, probability
 from jaxscore.plots import style
 
-Table = pd.Series | pd.DataFrame
-
 
 @style.styled
 def forecast_fan(
-    median: Table,
+    median: pd.Series | pd.DataFrame,
     intervals: Mapping[float, pd.DataFrame],
     *,
-    history: Table | None = None,
+    history: pd.Series | pd.DataFrame | None = None,
     angles: Angles | None = None,
 ) -> Figure:
     """A median forecast inside its intervals, after the last observations.
@@ -54,7 +52,7 @@ def forecast_fan(
     return style.legend(figure)
 
 
-def _column(table: Table, number: int) -> np.ndarray:
+def _column(table: pd.Series | pd.DataFrame, number: int) -> np.ndarray:
     return table.to_numpy(float).reshape(len(table), -1)[:, number]
 
 

@@ -97,7 +97,7 @@ def _checked_levels(levels: Any) -> tuple[float, ...]:
     return tuple(checked)
 
 
-def _window(model: Model, data: Observed, first: int, end: int) -> Observed | DataError:
+def _window(model: Model, data: Observed, first: Any, end: Any) -> Observed | DataError:
     """These rows as `js.fit` would check them, or the reason why it would refuse them."""
     labels, (y, x, _) = data.index[first:end], rows_of(data.rows, np.s_[first:end])
     try:

@@ -34,18 +34,15 @@ def _columns(
     """The forecasts of one variable and their scores, in the data's units."""
     circular, (mean, variance) = laws.support.circular, exact.moments(laws)
     shown, scale = (angles.from_radians, angles.per_radian) if circular else (np.asarray, 1.0)
-    pit = exact.transforms(laws, y, mean, uniforms)
-    columns = {"mean": shown(mean), "variance": variance, "pit": np.where(np.isnan(y), np.nan, pit)}
-    columns["crps"] = scale * exact.crps(laws, y)
-    for level in levels:
-        quantile = exact.quantiles(laws, level, mean)
-        side, p = (1, 1 - level) if level > 0.5 else (-1, level)
+    pit, crps, quantiles, shortfalls, _ = exact.assessed(laws, y, mean, np.array(levels), uniforms)
+    columns = {"mean": shown(mean), "variance": variance, "pit": pit, "crps": scale * crps}
+    for level, quantile, shortfall in zip(levels, quantiles.T, shortfalls.T, strict=True):
+        side = 1 if level > 0.5 else -1
         error = scale * (wrap(y - mean) - wrap(quantile - mean) if circular else y - quantile)
         # A count equal to its quantile is an exceedance with the chance that makes the rate exact.
         beyond = side * (pit - level if laws.support.discrete else error) > 0
         columns[f"quantile_{level:g}"] = shown(quantile)
         if not circular:
-            shortfall = exact.tail_means(laws, p, side, quantile, mean)
             columns[f"expected_shortfall_{level:g}"] = shortfall
         columns[f"exceedance_{level:g}"] = np.where(np.isnan(error), np.nan, beyond)
         columns[f"quantile_loss_{level:g}"] = error * (level - (error < 0))
