@@ -73,7 +73,7 @@ def _periods(index: pd.PeriodIndex, count: int) -> tuple[Any, bool]:
 
 
 def _dates(index: pd.DatetimeIndex, count: int) -> tuple[Any, bool]:
-    frequency = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+    frequency = index.freq or pd.DatetimeIndex(index.copy(deep=True), freq="infer").freq
     if frequency is not None:
         return pd.date_range(index[-1], periods=count + 1, freq=frequency)[1:], True
     if len(index) < 2:
@@ -109,14 +109,14 @@ def _months(wall: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex | None:
 
 def _open_times(index: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex | None:
     """Steps of the usual size, without the weekdays and hours at which there is never data."""
-    step, share = _usual_step(index.values)
+    step, share = _usual_step(np.asarray(index if index.tz is None else index.tz_convert(None)))
     if share < 0.5:
         return None
     step, span = pd.Timedelta(step), index[-1] - index[0]
     # A week whose day was moved by a holiday does not move those after it.
     last = index[-1]
     if step == 7 * _DAY:
-        last += ((np.bincount(index.dayofweek).argmax() - last.dayofweek + 3) % 7 - 3) * _DAY
+        last += ((np.bincount(index.day_of_week).argmax() - last.day_of_week + 3) % 7 - 3) * _DAY
     hours = _time_of_day(index).unique()
     by_hour = step < _DAY and span >= 2 * _DAY and 2 * len(hours) <= len(index)
     by_day = step <= _DAY and span >= 7 * _DAY
@@ -124,7 +124,7 @@ def _open_times(index: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex | None:
     for stretch in (2, 16, 256):
         times = pd.date_range(last, periods=stretch * count + min(reach, 10**6), freq=step)[1:]
         times = times[_time_of_day(times).isin(hours)] if by_hour else times
-        times = times[times.dayofweek.isin(index.dayofweek.unique())] if by_day else times
+        times = times[times.day_of_week.isin(index.day_of_week.unique())] if by_day else times
         if len(times) >= count:
             return times[:count]
     return None

@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from jaxscore.distributions.base import Distribution
-from jaxscore.distributions.mixture import Mixture
 from jaxscore.forecasting import integrals
 from jaxscore.forecasting.batches import in_blocks, rows_of
 from jaxscore.forecasting.integrals import Assessment
@@ -23,12 +22,7 @@ _BLOCK = 64
 
 def marginals(law: Any) -> tuple[Distribution, ...]:
     """The scalar law of each column of an observation."""
-    if not law.support.shape:
-        return (law,)
-    if isinstance(law, Mixture):
-        columns = zip(*map(marginals, law.components), strict=True)
-        return tuple(Mixture(law.log_weights, column) for column in columns)
-    return tuple(law.marginals())
+    return tuple(law.marginals()) if law.support.shape else (law,)
 
 
 def moment_pair(law: Distribution) -> tuple[Array, Array]:

@@ -74,7 +74,8 @@ def backtest(
             "Raise refit_every, or use shorter windows."
         )
     data = _as_first_read(model, data, ends, angles)
-    windows = [_window(model, data, first, end) for first, end in zip(firsts, ends, strict=True)]
+    observe = Observer(model, "radians")
+    windows = [_window(observe, data, slice(*span)) for span in zip(firsts, ends, strict=True)]
     with progress_bar(progress, "climbs") as report:
         optima = _search_all(model, windows, options, report)
     names = data.index[ends] if data.index[ends].is_unique else pd.Index(ends)
@@ -97,11 +98,11 @@ def _checked_levels(levels: Any) -> tuple[float, ...]:
     return tuple(checked)
 
 
-def _window(model: Model, data: Observed, first: Any, end: Any) -> Observed | DataError:
+def _window(observe: Observer, data: Observed, span: slice) -> Observed | DataError:
     """These rows as `js.fit` would check them, or the reason why it would refuse them."""
-    labels, (y, x, _) = data.index[first:end], rows_of(data.rows, np.s_[first:end])
+    labels, (y, x, _) = data.index[span], data.rows
     try:
-        own = Observer(model, "radians")(y, x, data.name, labels)
+        own = observe(y[span], None if x is None else x[span], data.name, labels)
     except DataError as error:
         return error.with_traceback(None)
     return Observed(own.rows, labels, data.name, data.angles, own.constant)
