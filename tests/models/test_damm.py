@@ -161,7 +161,7 @@ def test_an_observation_far_from_every_regime_leaves_everything_finite(law):
 
 @pytest.mark.parametrize(
     ("count", "weights", "orders"),
-    [(2, js.RandomWalk(drift=True), 2), (3, None, 6), (3, js.Dynamics(), 2)],
+    [(2, js.RandomWalk(drift=True) + js.Seasonal(3), 2), (3, None, 6), (3, js.Dynamics(), 2)],
 )
 def test_relabelling_keeps_the_likelihood_and_settles_on_one_order(count, weights, orders):
     model, y = js.DAMM([LINE] * count, weights), np.array([0.5, -1.2, 0.3, 2.5, -0.4])

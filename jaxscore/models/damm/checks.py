@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxscore.errors import SpecificationError, distinct_names, unknown
-from jaxscore.models.dynamics import Dynamics, Motion, RandomWalk
+from jaxscore.models.motion import Motion
 from jaxscore.models.score_driven import ScoreDriven
 
 
@@ -36,18 +36,24 @@ def checked_weights(weights: Any) -> Motion | None:
     """The motion of each logit, or None for static weights."""
     if weights is None or (isinstance(weights, str) and weights == "static"):
         return None
-    if not isinstance(weights, Dynamics | RandomWalk):
+    if not isinstance(weights, Motion):
         raise SpecificationError(
-            "weights= takes js.Dynamics(), js.RandomWalk(), or None (or 'static') for static "
+            "weights= takes a motion, such as js.Dynamics(), or None (or 'static') for static "
             f"weights, not {weights!r}. To hold a static weight at a value, pass "
             "fixed={'regime1.weight': ...} to js.fit."
         )
-    if weights.uses_leverage or getattr(weights, "cross", False):
+    if weights.uses_leverage or weights.cross_names or weights.link:
         raise SpecificationError(
-            "The weights are driven by their own scores alone. Put leverage= or cross= on a "
-            "parameter within a regime."
+            "The weights move as logits, by their own scores alone. Put leverage=, cross= or link= "
+            "on a parameter within a regime."
         )
-    if weights.scaling in ("inverse", "inverse_sqrt"):
+    parts = getattr(weights, "parts", [weights])
+    if not all(isinstance(getattr(part, "first", ""), str) for part in parts):
+        raise SpecificationError(
+            "Each logit has a first value of its own. Use first='estimated' for the weights, and "
+            "pass fixed={'regime1.weight.initial': ...} to js.fit."
+        )
+    if not callable(weights.scaling) and weights.scaling not in ("natural", "unit"):
         raise SpecificationError(
             "The information of a weight vanishes as its regime takes over, so its scaling must "
             f"be 'natural', 'unit' (both the raw score) or a function, not {weights.scaling!r}."

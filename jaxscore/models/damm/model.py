@@ -13,7 +13,9 @@ from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.models.base import Model, Params
 from jaxscore.models.damm import checks, optima, starts
-from jaxscore.models.dynamics import Drive, Dynamics, Motion
+from jaxscore.models.dynamics import Dynamics
+from jaxscore.models.effects import check_effects
+from jaxscore.models.motion import Drive, Motion
 from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven import ScoreDriven, prefixed, under
 from jaxscore.models.starts import Draw, Search, Start
@@ -139,7 +141,15 @@ class DAMM(Model):
         names = self.components[index].regressors
         if x is None or not names:
             return ()
-        return (jnp.stack([x[..., self.regressors.index(name)] for name in names], -1),)
+        columns = [x[..., self.regressors.index(name)] for name in names]
+        return (x.__array_namespace__().stack(columns, axis=-1),)
+
+    def check_data(self, rows: Rows) -> None:
+        for i, regime in enumerate(self.components):
+            regime.check_data(Rows(rows.y, *self.own_regressors(i, rows.x)))
+        if self.weights:
+            x = {name: rows.x[:, i] for i, name in enumerate(self.regressors)}
+            check_effects(self.weight_names[0], self.weights, self.support.observed(rows.y), x)
 
     # The filter.
 
@@ -282,7 +292,7 @@ def _below_overflow(regime: ScoreDriven, signals: Mapping[str, Array]) -> dict[s
     An outlier can send a normal regime's scale past what a float can square. Its scores are then
     0, and would give NaN with an infinite factor.
     """
-    domains = regime.distribution.domains()
+    domains = regime.links
     return {
         name: jnp.minimum(f, 0.4 * math.log(jnp.finfo(f.dtype).max)) if domains[name].ends else f
         for name, f in signals.items()

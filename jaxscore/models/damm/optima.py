@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxscore.models import scan
 from jaxscore.models.base import Params
 from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven import under
-from jaxscore.numerics.domains import real
 from jaxscore.numerics.statistics import average
 
 if TYPE_CHECKING:
@@ -65,11 +65,12 @@ def _exchanged(model: DAMM, params: Params, i: int, j: int) -> tuple[Array, Para
         names += [] if last else [(weights[i], weights[j])]
     else:
         own = under(f"{weights[i]}.", params)
-        level = next(iter(model.weights.domains(real)))
+        level = model.weights.level_name
         lighter = own[level] < (0 if last else params[f"{weights[j]}.{level}"])
         if last:
             # The logit and its score both change sign, so their coefficients stay.
-            odd = {level, "drift", *model.weights.x_names} & {*own}
+            effects = model.weights.columns(np.zeros(1), dict.fromkeys(model.regressors))
+            odd = [n for n in own if n == level or n in effects or n.endswith("initial")]
             changed = {f"{weights[i]}.{name}": -own[name] for name in odd}
         else:
             names += [(f"{weights[i]}.{name}", f"{weights[j]}.{name}") for name in own]

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.models.dynamics import Motion, Pilot
+from jaxscore.models.motion import Motion, Pilot
 from jaxscore.models.pilot import pilot_start, static_links
 from jaxscore.models.score_driven import prefixed
 from jaxscore.models.starts import Draw, Nested, Search, Start, data_scale
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from jaxscore.models.damm.model import DAMM
 
 _EM_STEPS = 8
-_ABSENT = 12.0  # minus the logit of a regime that a nested model leaves out
+_ABSENT = 12.0  # minus the link of a weight or a gain that a nested model sets to 0
 _MOST_GROUPS = 4
 
 
@@ -136,19 +136,23 @@ def _stilled(model: DAMM) -> dict[str, dict[str, float | None]]:
         moving += [(name, model.full_name(i, name), motion) for name, motion in regime.motions]
     groups: dict[str, dict[str, float | None]] = {}
     for group, prefix, motion in moving:
-        # The first parameter is the level. Persistence is left as it is, for when it matters again.
-        for name, domain in list(motion.domains(real).items())[1:]:
-            idle = domain.ends or name.rstrip("0123456789") == "phi"
-            groups.setdefault(group, {})[f"{prefix}.{name}"] = None if idle else 0.0
+        for name, domain in motion.domains(real).items():
+            if name not in (motion.level_name, "initial"):
+                # Persistence is left as it is, for when it matters again.
+                idle = name.rpartition(".")[2].rstrip("0123456789") == "phi"
+                link = None if idle else -_ABSENT if domain.ends else 0.0
+                groups.setdefault(group, {})[f"{prefix}.{name}"] = link
     return groups
 
 
 def _without_regime(model: DAMM, index: int) -> Nested:
     """The model in which one of the first two regimes has no weight."""
-    first = [name for name in model.parameters if name.startswith(model.weight_names[0])]
+    weight = model.weight_names[0]
+    first = [name for name in model.parameters if name.startswith(weight)]
+    level = f"{weight}.{model.weights.level_name}" if model.weights else weight
     held: dict[str, float | None] = dict.fromkeys([*model.regimes[index], *first])
     held |= {n: v for n, v in _stilled(model).get("weight", {}).items() if n in first}
-    return Nested(held | {first[0]: _ABSENT if index else -_ABSENT})
+    return Nested(held | {level: _ABSENT if index else -_ABSENT})
 
 
 def _ladder(model: DAMM) -> tuple[tuple[Nested, ...], ...]:
@@ -160,7 +164,7 @@ def _ladder(model: DAMM) -> tuple[tuple[Nested, ...], ...]:
         if len(groups) > _MOST_GROUPS and still > 1:
             subsets = subsets[-1:]
         stages.append([Nested({n: v for g in subset for n, v in g.items()}) for subset in subsets])
-    if any(regime.motions for regime in model.components):
+    if stages and any(regime.motions for regime in model.components):
         differ = len(model.components) == 2 and model.components[0] != model.components[1]
         stages[-1] += [_without_regime(model, index) for index in range(1 + differ)]
     return tuple(map(tuple, stages))
