@@ -3,7 +3,7 @@
 The paper's own data is not public, so the targets are the independent fits in paper-fits.json.
 Each row is fitted with the paper's scaling of the location's score ("unit") and with the natural
 one, from default starts with five seeds. Where the target is only the best seen, a larger search
-follows. Give row names as arguments to run only those.
+follows. To run only some rows, give their numbers (or "newark") as arguments.
 """
 
 import sys
@@ -122,12 +122,31 @@ def _run(case: Case) -> bool:
     return met
 
 
+def _calms_and_gaps() -> bool:
+    """Section 6.4: Newark's wind as it comes, in degrees and with calms and gaps."""
+    met = True
+    for number in ("3.1", "3.5", "3.7"):
+        model = TABLE_3[number].model(dist.WeibullVonMises, "natural")
+        fit = js.fit(model, js.datasets.newark_wind())
+        finite = int(fit.std_errors.notna().sum())
+        print(
+            f"Newark, row {number}: {fit.status}, log-likelihood {fit.loglik:.3f} from {fit.nobs} "
+            f"terms, {finite} of {fit.nparams} standard errors finite",
+            flush=True,
+        )
+        met &= fit.converged and finite == fit.nparams
+    return met
+
+
 def main(wanted: list[str]) -> None:
     warnings.simplefilter("ignore", js.ConvergenceWarning)
     heads = ("worst seed", "best seed", f"{LARGE} starts", "target")
     print(f"{'row':<12}{''.join(f'{h:>11}' for h in heads)}{'filter error':>20}{'reached':>8}")
     chosen = [case for case in cases() if not wanted or case.label.split()[0] in wanted]
-    if not all([_run(case) for case in chosen]):  # noqa: C419 (every case must run)
+    met = [_run(case) for case in chosen]
+    if not wanted or "newark" in wanted:
+        met.append(_calms_and_gaps())
+    if not all(met):
         raise SystemExit(1)
 
 

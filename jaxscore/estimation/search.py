@@ -140,7 +140,7 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
         screened.append(scouts[~leading])
     if done and effort.scouts:
         first = review(engine, done[0], origins)
-        remaining = np.setdiff1d(everyone, first.series[_trusted(engine, done[0], first)])
+        remaining = np.setdiff1d(everyone, first.series[trusted(engine, done[0], first)])
     if len(remaining) and effort.starts > len(done):
         screened = [part[np.isin(part.series, remaining)] for part in screened]
         others = candidates.screened(engine, remaining, np.s_[effort.scouts if screened else 0 :])
@@ -154,10 +154,10 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
             done.append(with_restarts(engine, starts, effort, steps, options.seed, origins))
         else:
             done.append(climb(pool.best(count)))
-    return review(engine, Climbs.join(*done), origins).distinct()
+    return review(engine, Climbs.join(*done), origins).distinct(len(model.choices))
 
 
-def _trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
+def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
     """Whether each climb ended at a maximum so sharp that another is unlikely to be higher."""
     view = climbs.view
     pure = [domain.ends > 0 or domain.circular for domain in engine.coordinates.domains]

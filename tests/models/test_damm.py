@@ -199,6 +199,7 @@ def test_names_and_description():
     ("regimes", "options", "words"),
     [
         ([LINE], {}, "two or more"),
+        ([LINE] * 21, {}, "from 2 to 20"),
         (LINE, {}, "two or more"),
         ([LINE, dist.Normal], {}, "Regime 2 must be a js.ScoreDriven"),
         ([LINE, CIRCLE], {}, "different supports.*Normal.*VonMises.*an angle"),
@@ -216,3 +217,14 @@ def test_names_and_description():
 def test_bad_models_are_refused(regimes, options, words):
     with pytest.raises(js.SpecificationError, match=words):
         js.DAMM(regimes, **options)
+
+
+def test_scale_and_concentration_can_drive_each_other():
+    motions = {"scale": js.Dynamics(cross=["concentration"]), "concentration": js.Dynamics(cross=["scale"])}
+    params = moving("scale", 0.5, 0.8, 0.05) | moving("concentration", math.log(1.2), 0.7, 0.1)
+    params |= {"scale.kappa_concentration": 0.2, "concentration.kappa_scale": -0.3}
+    model = js.ScoreDriven(dist.WeibullVonMises, **motions)
+    _, f = run(model, params | {"loc": 0.3, "shape": 2.0}, np.array([[1, 2], [NAN, NAN]]))
+    scores = np.array([-0.9334857537, 1.2 * -0.4903610476])
+    steps = [np.diff(np.log(f[name]))[0] for name in motions]
+    close(steps, np.array([[0.05, 0.2], [-0.3, 0.1]]) @ scores)

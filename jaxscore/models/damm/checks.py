@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxscore.errors import SpecificationError, distinct_names, unknown
+from jaxscore.errors import SpecificationError, distinct_names, unknown, whole_number
 from jaxscore.models.motion import Motion
 from jaxscore.models.score_driven import ScoreDriven
+
+MOST_REGIMES = 20
 
 
 def checked_regimes(regimes: Any) -> tuple[ScoreDriven, ...]:
@@ -15,6 +17,7 @@ def checked_regimes(regimes: Any) -> tuple[ScoreDriven, ...]:
             "DAMM takes a list of two or more regimes, such as "
             f"[js.ScoreDriven(dist.VonMises)] * 2, not {regimes!r}."
         )
+    whole_number("The number of regimes", len(regimes), 2, MOST_REGIMES)
     for number, regime in enumerate(regimes, 1):
         if not isinstance(regime, ScoreDriven):
             raise SpecificationError(

@@ -279,7 +279,6 @@ class DAMM(Model):
         return optima.in_order(self, params)
 
     def relabellings(self, params: Params) -> list[Params]:
-        """Every order of the regimes that has the same likelihood, the given one first."""
         return optima.every_order(self, params)
 
     def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
