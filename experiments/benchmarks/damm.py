@@ -82,7 +82,9 @@ def main() -> None:
     timing.report("  cold, with all compilation (s)", whole.cold)
     timing.report("  the peer, cold (s)", peer.cold)
     for name, heights in (("64 climbs", ours.result), ("the peer", peer.result)):
-        print(f"Log-likelihood of {name}: best {heights.max():.3f}, median {np.median(heights):.3f}")
+        print(
+            f"Log-likelihood of {name}: best {heights.max():.3f}, median {np.median(heights):.3f}"
+        )
     print(f"Log-likelihood of js.fit: {whole.result.loglik:.3f}")
 
 

@@ -163,3 +163,6 @@ def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
     pure = [domain.ends > 0 or domain.circular for domain in engine.coordinates.domains]
     sharp = (view.variance[:, pure] < _TRUSTED_ERROR**2).all(1) & (view.nobs >= _TRUSTED_NOBS)
     return sharp & (reviewed.status == Status.CONVERGED) & (reviewed.flaw == "")
+
+
+_trusted = trusted

@@ -220,7 +220,10 @@ def test_bad_models_are_refused(regimes, options, words):
 
 
 def test_scale_and_concentration_can_drive_each_other():
-    motions = {"scale": js.Dynamics(cross=["concentration"]), "concentration": js.Dynamics(cross=["scale"])}
+    motions = {
+        "scale": js.Dynamics(cross=["concentration"]),
+        "concentration": js.Dynamics(cross=["scale"]),
+    }
     params = moving("scale", 0.5, 0.8, 0.05) | moving("concentration", math.log(1.2), 0.7, 0.1)
     params |= {"scale.kappa_concentration": 0.2, "concentration.kappa_scale": -0.3}
     model = js.ScoreDriven(dist.WeibullVonMises, **motions)
