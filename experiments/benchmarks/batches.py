@@ -56,14 +56,20 @@ def arch_loop(ys: np.ndarray) -> np.ndarray:
     return np.array([arch_fit(y, backcast=1.0).loglikelihood for y in ys])
 
 
-def compare(title: str, model: Any, ys: np.ndarray, peer: Callable, target: float, rounds: int = 5) -> None:
+def compare(
+    title: str, model: Any, ys: np.ndarray, peer: Callable, target: float, rounds: int = 5
+) -> None:
     ours, theirs = in_turns(lambda: js.fit_many(model, ys), lambda: peer(ys), rounds=rounds)
     gain = ours.result.loglik.to_numpy() - theirs.result
     print(f"{title}: {len(ys):,} series of {ys.shape[1]:,}")
     report("  microseconds a fit", 1e6 * ours.warm / len(ys))
     report("  the peer's microseconds a fit", 1e6 * theirs.warm / len(ys))
     report("  times faster", theirs.warm / ours.warm, at_least=target)
-    report("  % that reach the peer's log-likelihood to 1e-3", 100 * (gain > -1e-3).mean(), at_least=99.5)
+    report(
+        "  % that reach the peer's log-likelihood to 1e-3",
+        100 * (gain > -1e-3).mean(),
+        at_least=99.5,
+    )
     report("  % that exceed it by 1e-3", 100 * (gain > 1e-3).mean())
     report("  seconds for the first call", ours.cold)
 

@@ -8,7 +8,9 @@ from jaxscore import distributions as dist
 
 def main() -> None:
     returns, model = sp500(), js.ScoreDriven(dist.StudentT, scale=js.Dynamics())
-    ruler, ours = in_turns(lambda: arch_fit(returns), lambda: js.fit(model, returns).std_errors, rounds=15)
+    ruler, ours = in_turns(
+        lambda: arch_fit(returns), lambda: js.fit(model, returns).std_errors, rounds=15
+    )
     report("The ruler, in milliseconds", 1e3 * ruler.warm)
     report("Beta-t-EGARCH with standard errors, in rulers", ours.warm / ruler.warm, at_most=1)
     report("  seconds for the first call", ours.cold)

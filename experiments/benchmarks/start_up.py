@@ -26,7 +26,9 @@ def main(folder: Path) -> None:
         command = [sys.executable, "-c", READ + code, str(folder / "returns.csv")]
         subprocess.run(command, env=env, check=True, stdout=subprocess.DEVNULL)
 
-    arch, cold, warm = in_turns(lambda: run(ARCH, plain), lambda: run(OURS, plain), lambda: run(OURS, cached))
+    arch, cold, warm = in_turns(
+        lambda: run(ARCH, plain), lambda: run(OURS, plain), lambda: run(OURS, cached)
+    )
     report("The arch process, in seconds", arch.warm)
     report("Ours, as a multiple of it", cold.warm / arch.warm, at_most=2)
     report("Ours with a warm compilation cache", warm.warm / arch.warm, at_most=1.3)

@@ -62,7 +62,9 @@ def arch_fit(y: Any, **options: Any) -> Any:
     """One GARCH(1,1)-t fit by `arch`. On `sp500()` it is the ruler for single fits."""
     from arch import arch_model
 
-    return arch_model(y, mean="Constant", vol="GARCH", p=1, q=1, dist="t").fit(disp="off", **options)
+    return arch_model(y, mean="Constant", vol="GARCH", p=1, q=1, dist="t").fit(
+        disp="off", **options
+    )
 
 
 def report(

@@ -1,6 +1,7 @@
 """The estimation examples of Virolainen's uGMAR vignette, its appendix, and a three-regime check."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -74,28 +75,36 @@ def spread_examples() -> None:
     print(opposite.summary())
 
 
+def spikes(y: np.ndarray, hits: int = 8, count: int = 20) -> Iterator[dict[str, float]]:
+    """Starts whose second regime, on the edge of stationarity, fits `hits` observations closely."""
+    slopes = np.linspace(-1.99, 1.99, 20_000)
+    errors = np.sort(y[2:] - slopes[:, None] * y[1:-1] + y[:-2])
+    widths = errors[:, hits - 1 :] - errors[:, : 1 - hits]
+    lags = np.column_stack([np.ones(len(y) - 2), y[1:-1], y[:-2]])
+    linear, squares = np.linalg.lstsq(lags, y[2:])[:2]
+    for row in np.argsort(widths.min(1))[:count]:
+        close = errors[row, widths[row].argmin() :][:hits]
+        variance = close.var()
+        # This root gives the regime about the data's own stationary variance.
+        ar2 = variance / y.var() / (2 - slopes[row] ** 2 / 2) - 1
+        regimes = [[*linear, squares[0] / len(lags)], [close.mean(), slopes[row], ar2, variance]]
+        yield {"regime1.weight": 0.985} | {
+            f"regime{number}.{name}": value
+            for number, values in enumerate(regimes, 1)
+            for name, value in zip(("intercept", "ar1", "ar2", "variance"), values, strict=True)
+        }
+
+
 def appendix() -> None:
     """R's random numbers are not ours, so the sample differs and the pattern is what repeats."""
     model = js.GSMAR(2, gaussian=2, conditional=False)
     truth = pd.Series([0.9, 0.4, 0.2, 0.5, 0.7, 0.5, -0.2, 0.7, 0.7], list(model.parameters))
     y = js.simulate(model, truth, 500, seed=1)
-    fit = js.fit(model, y, starts=1000)
-    # The search steers away from spikes, so climbs that aim a sharp regime at the data find them.
-    generator, fits = np.random.default_rng(0), []
-    for t in generator.integers(len(y) - 2, size=100):
-        ar1 = generator.uniform(-1.9, 1.9)
-        aimed = {"intercept": y[t + 2] - ar1 * y[t + 1] + 0.999 * y[t], "ar1": ar1, "ar2": -0.999}
-        start = dict(truth) | {f"regime2.{name}": value for name, value in aimed.items()}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", js.ConvergenceWarning)
-            fits.append(
-                js.fit(
-                    model,
-                    y,
-                    start=start | {"regime2.variance": 1e-3, "regime1.weight": 0.98},
-                    starts=1,
-                )
-            )
+    fit = js.fit(model, y)
+    # The search steers away from spikes, so climbs are aimed at them.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", js.ConvergenceWarning)
+        fits = [js.fit(model, y, start=start, starts=1) for start in spikes(y)]
     highest = max((one for one in fits if one.converged), key=lambda one: one.loglik)
     rows = {"truth": js.evaluate(model, truth, y), "highest": highest, "selected": fit}
     table = pd.DataFrame({name: one.params for name, one in rows.items()})
