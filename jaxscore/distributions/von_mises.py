@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxscore.distributions.base import Distribution, open_uniform, parameter
+from jaxscore.distributions.base import Distribution, parameter
+from jaxscore.numerics.arctangent import arctan
 from jaxscore.numerics.domains import circle, positive
 from jaxscore.numerics.elementary import cos, exp, sin, wrap
+from jaxscore.numerics.random import fraction, key_words, threefry
 from jaxscore.numerics.special import LOG_2PI, bessel_ratio, log_i0e
 from jaxscore.numerics.statistics import direction_and_length
 
@@ -52,16 +55,23 @@ class VonMises(Distribution):
         floor = (1 + 1 / (root + 2 * v)) / 2
         width = jnp.sqrt(floor / (floor + 2 * v))
 
-        def attempt(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            tangent, accepted, count = state
-            angle, test = open_uniform(jax.random.fold_in(key, count), (2, *size))
-            new = width * cos(math.pi * angle) / sin(math.pi * angle)
-            c = floor + 2 * v * new**2 / (1 + new**2)
-            return jnp.where(accepted, tangent, new), accepted | ~(test > c * exp(1 - c)), count + 1
+        words, places = key_words(key), lax.iota(np.uint32, math.prod(size)).reshape(size)
 
-        first = (jnp.zeros(size, width.dtype), jnp.zeros(size, bool), jnp.zeros((), jnp.uint32))
-        tangent = lax.while_loop(lambda state: ~state[1].all(), attempt, first)[0]
-        return wrap(self.loc + 2 * jnp.arctan(tangent))
+        def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            """One more try wherever the envelope's probability is still NaN."""
+            kept, count = state
+            high, low = threefry(words, count, places)
+            # The test shares only digits of the probability that lie beyond the ninth.
+            share, test = fraction(high, low, width.dtype), fraction(low, high, width.dtype)
+            square = sin(math.pi * share) ** 2
+            across = width**2 * (1 - square)
+            c = floor + 2 * v * across / (square + across)
+            new = jnp.where(test > c * exp(1 - c), jnp.nan, share)
+            return jnp.where(jnp.isnan(kept), new, kept), count + 1
+
+        first = (jnp.full(size, jnp.nan, width.dtype), jnp.zeros((), jnp.uint32))
+        angle = math.pi * lax.while_loop(lambda s: jnp.isnan(s[0]).any(), attempt, first)[0]
+        return wrap(self.loc + 2 * arctan(width * cos(angle) / sin(angle)))
 
     def resultant(self) -> Array:
         return bessel_ratio(self.concentration) * lax.complex(cos(self.loc), sin(self.loc))

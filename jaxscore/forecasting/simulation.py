@@ -15,6 +15,7 @@ from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows
 from jaxscore.numerics.devices import devices, sharded
 from jaxscore.numerics.kernels import Kernel, fused, platform
+from jaxscore.numerics.random import split
 from jaxscore.numerics.threads import in_threads
 
 _BLOCK, _GPU_BLOCK = 64, 1024
@@ -45,7 +46,7 @@ def block_of_paths(
 
     def path(params: Params, key: Array, state: Any, x: Array | None) -> tuple[Array, Array | None]:
         first = model.draw_initial(params, jax.random.fold_in(key, 0)) if state is None else state
-        keys, latent = (jax.random.split(jax.random.fold_in(key, i), design.length) for i in (1, 2))
+        keys, latent = (split(jax.random.fold_in(key, i), design.length) for i in (1, 2))
         y, states = scan.simulate(model, params, first, keys, x)
 
         def regime(key: Array, state: Any, row: Rows) -> Array:
