@@ -5,13 +5,12 @@ import io
 import numbers
 import os
 import re
-import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from jaxscore.data.files import replacing
 from jaxscore.errors import whole_number
 from jaxscore.results.summary import number
 
@@ -31,16 +30,8 @@ _LATEX = {
 
 def write_atomically(path: str | os.PathLike, content: bytes) -> None:
     """Writes a file whole or not at all. After a failure, any earlier file is as it was."""
-    path = Path(path)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        draft.write_bytes(content)
 
 
 def _cells(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxscore.data.regressors import simulation_regressors
+from jaxscore.data.regressors import check_independent, simulation_regressors
 from jaxscore.errors import SpecificationError, unknown, whole_number
 from jaxscore.estimation.covariance import KINDS
 from jaxscore.estimation.search import Options
@@ -234,5 +234,8 @@ def checked_design(
         raise SpecificationError(
             f"n={n} leaves {terms} usable observations for {free} parameters. Use a larger n."
         )
+    for one in design.estimators:
+        if (columns := design.regressors(one.model)) is not None:
+            check_independent(one.model, columns)
     _ = design.description  # which traces the statistic, and so checks it
     return design

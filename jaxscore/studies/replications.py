@@ -48,13 +48,15 @@ def _usable(design: Design, model: Model, ys: np.ndarray) -> np.ndarray:
     usable = (np.isfinite(low) & np.isfinite(high) & (low < high)).all(1)
     if model.support != design.model.support:
         usable &= model.support.contains(ys).reshape(len(ys), -1).all(1)
-    if type(model).check_data is not Model.check_data:
-        for i in np.flatnonzero(usable):
-            try:
-                model.check_data(Rows(ys[i], design.regressors(model)))
-            except DataError:
-                usable[i] = False
     return usable
+
+
+def _refused(model: Model, rows: Rows) -> bool:
+    try:
+        model.check_data(rows)
+    except DataError:
+        return True
+    return False
 
 
 def _with_gaps(design: Design, ys: np.ndarray) -> np.ndarray:
@@ -95,10 +97,8 @@ def _fitted(
 ) -> Optima:
     """The best optimum of each series, of which the first is replication `first`."""
     model, usable = one.model, _usable(design, one.model, ys)
-    bad, rows = np.flatnonzero(~usable), np.flatnonzero(usable)
-    nothing = np.full((len(bad), len(Coordinates(model).names)), np.nan)
-    parts = [Optima.at(bad, nothing, nothing[:, 0], Status.BAD_DATA)]
-    if len(rows):
+    parts = []
+    if len(rows := np.flatnonzero(usable)):
         panel = _panel(design, model, ys, rows)
         unguided = len(rows) if guide is None else int(np.searchsorted(first + rows, PILOT))
         found = []
@@ -114,8 +114,13 @@ def _fitted(
             set(r) & set(one.options.fixed) for r in model.regimes
         ):
             best = matched(model, design.values, panel, best)
-        parts.append(best.renumbered(rows))
-    return Optima.join(parts)
+        # The model's own check can cost as much as a fit, so it only explains a troubled one.
+        for i in np.flatnonzero(best.status != Status.CONVERGED).tolist():
+            usable[rows[i]] = not _refused(model, panel.unpadded(i))
+        parts.append(best.renumbered(rows)[usable[rows]])
+    bad = np.flatnonzero(~usable)
+    nothing = np.full((len(bad), len(Coordinates(model).names)), np.nan)
+    return Optima.join([*parts, Optima.at(bad, nothing, nothing[:, 0], Status.BAD_DATA)])
 
 
 def _errors(design: Design, ys: np.ndarray, block: Block) -> Block:
