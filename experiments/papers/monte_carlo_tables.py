@@ -97,7 +97,9 @@ def compare(name: str, directory: Path | None = None, **changes: Any) -> pd.Data
 def side_by_side(cells: pd.DataFrame) -> pd.DataFrame:
     """Each cell as `printed / ours (Monte Carlo error)`, with a dagger if they differ."""
     text = cells.apply(
-        lambda c: f"{c.printed} / {c.ours:.{c.places}f} ({c.error:.{c.places}f})" + " †" * c.differs,
+        lambda c: (
+            f"{c.printed} / {c.ours:.{c.places}f} ({c.error:.{c.places}f})" + " †" * c.differs
+        ),
         axis=1,
     )
     wide = text.unstack(sort=False)

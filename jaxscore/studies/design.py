@@ -16,6 +16,7 @@ from jaxscore.estimation.search import Options
 from jaxscore.fitting import checked_options
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_model, checked_values
+from jaxscore.models.scan import Rows
 from jaxscore.studies.statistic import statistic_names
 
 MOST_DRAWS = 2**23
@@ -237,5 +238,6 @@ def checked_design(
     for one in design.estimators:
         if (columns := design.regressors(one.model)) is not None:
             check_independent(one.model, columns)
+            one.model.check_data(Rows(design.template, columns))
     _ = design.description  # which traces the statistic, and so checks it
     return design

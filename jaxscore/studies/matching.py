@@ -1,6 +1,7 @@
 """Numbers the regimes of each estimate as the true model numbers them."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from jaxscore.models import scan
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows
 from jaxscore.numerics.kernels import Kernel
+from jaxscore.studies.design import Design, Estimator
 
 _LANES = 16
 
@@ -32,31 +34,49 @@ def _posteriors(model: Model, params: Params, rows: Rows) -> Array:
 
 
 @Kernel
-def _nearest(model: Model, truth: Params, vectors: Array, block: Rows) -> Array:
+def _nearest(coordinates: Coordinates, truth: Params, vectors: Array, block: Rows) -> Array:
     """Of each estimate's relabellings, the one that shares the data out most as the truth does.
 
     A distance between parameters would depend on their units. This does not.
     """
-    coordinates = Coordinates(model)
+    model = coordinates.model
 
     def one(vector: Array, rows: Rows) -> Array:
         params = coordinates.as_dict(vector)
         options = [coordinates.as_vector(params | dict(p)) for p in _relabellings(model, params)]
         stacked = jnp.stack([coordinates.as_vector(truth), *options])
         shares = jax.vmap(lambda v: _posteriors(model, coordinates.as_dict(v), rows))(stacked)
-        return stacked[1 + jnp.argmin(jnp.nansum(abs(shares[1:] - shares[0]), (1, 2)))]
+        distances = jnp.nansum(abs(shares[1:] - shares[0]), (1, 2))
+        # A fixed parameter pins its regime's number.
+        allowed = (coordinates.free | (stacked[1:] == vector)).all(1)
+        return stacked[1 + jnp.argmin(jnp.where(allowed, distances, jnp.inf))]
 
     return jax.vmap(one)(vectors, block)
 
 
-def matched(model: Model, truth: Params, panel: Panel, found: Optima) -> Optima:
+@functools.lru_cache(maxsize=64)
+def _has_orders(model: Model) -> bool:
+    example = dict.fromkeys(model.parameters, np.float64(0))
+    return len(jax.eval_shape(lambda params: _relabellings(model, params), example)) > 1
+
+
+def comparable_truth(design: Design, one: Estimator) -> dict[str, float]:
+    """The true values, in the standard order if the estimates cannot be put in any other."""
+    if one.model != design.model or one.options.fixed or _has_orders(one.model):
+        return design.params
+    standard = design.params | dict(one.model.relabel(design.values))
+    return {name: float(value) for name, value in standard.items()}
+
+
+def matched(design: Design, one: Estimator, panel: Panel, found: Optima) -> Optima:
     """The optima of the true model, one a series, with their regimes in the truth's order."""
-    if not model.regimes or len(jax.eval_shape(lambda p: _relabellings(model, p), truth)) == 1:
+    if one.model != design.model or not _has_orders(one.model):
         return found
+    coordinates, truth = Coordinates(one.model, frozenset(one.options.fixed)), design.values
     parts = []
     for first in range(0, len(panel), _LANES):
         rows = np.minimum(first + np.arange(_LANES), len(panel) - 1)
-        parts.append(_nearest(model, truth, found.params[rows], panel.one(rows)))
+        parts.append(_nearest(coordinates, truth, found.params[rows], panel.one(rows)))
     params = np.concatenate(parts)[: len(panel)].astype(float)
     # An edge travels with its value. A value that is new, as a weight can be, keeps its own.
     same = params[:, :, None] == found.params[:, None]

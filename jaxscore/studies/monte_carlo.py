@@ -10,6 +10,7 @@ from jaxscore.errors import ConvergenceWarning
 from jaxscore.models.base import Model
 from jaxscore.numerics.kernels import precision
 from jaxscore.studies.design import checked_design
+from jaxscore.studies.matching import comparable_truth
 from jaxscore.studies.running import Plan, late_errors
 from jaxscore.studies.study import Study
 
@@ -88,6 +89,7 @@ def carry_out(plan: Plan, progress: bool | None) -> Study:
     notes = {
         "title": repr(design.model),
         "fitted": [repr(one.model) for one in design.estimators],
+        "truth": [comparable_truth(design, one) for one in design.estimators],
         "nobs": int(design.counted.sum()),
     }
     results = plan.run(notes, progress)

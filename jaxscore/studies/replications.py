@@ -108,12 +108,7 @@ def _fitted(
             if guide is not None and unguided < len(rows):
                 rest = guided_search(model, panel.part(np.s_[unguided:]), one.options, guide, tick)
                 found.append(rest.renumbered(np.arange(unguided, len(rows))))
-        best = Optima.join(found)
-        # A fixed parameter pins its regime's number.
-        if model == design.model and not any(
-            set(r) & set(one.options.fixed) for r in model.regimes
-        ):
-            best = matched(model, design.values, panel, best)
+        best = matched(design, one, panel, Optima.join(found))
         # The model's own check can cost as much as a fit, so it only explains a troubled one.
         for i in np.flatnonzero(best.status != Status.CONVERGED).tolist():
             usable[rows[i]] = not _refused(model, panel.unpadded(i))

@@ -87,7 +87,8 @@ class Study(Tabulated, Criteria):
         return np.all([self._converged(i) for i in self._fits], axis=0)
 
     def _truth(self, i: int) -> pd.Series:
-        return pd.Series(self._design["params"], name="truth").reindex(self._fits[i]["parameters"])
+        values = pd.Series(self._header["truth"][i], name="truth")
+        return values.reindex(self._fits[i]["parameters"])
 
     @property
     def truth(self) -> pd.Series:

@@ -1,0 +1,61 @@
+"""A real Dask cluster of two worker processes, on the loopback address."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxscore as js
+from tests.catalogue.core import CIRCULAR
+from tests.studies.examples import assert_same, circular, normal
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    shape = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    quiet = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
+    with distributed.LocalCluster(**shape, **quiet) as cluster, cluster.get_client() as client:
+        yield client
+
+
+def test_a_study_survives_a_killed_worker_and_equals_a_local_one(client, tmp_path):
+    local = circular(2000)
+    assert len(local.std_errors) == 2000  # which leaves the workers nothing to compile
+    workers = client.run(os.getpid)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(circular, 2000, client=client, directory=tmp_path, block_size=20)
+        while len(list(tmp_path.glob("block-*"))) < 3 and not running.done():
+            time.sleep(0.005)
+        busy = max(workers, key=lambda address, tasks=client.processing(): len(tasks[address]))  # noqa: B008
+        os.kill(workers[busy], signal.SIGKILL)
+        assert len(list(tmp_path.glob("block-*"))) < 100
+        assert_same(running.result(), local)
+    assert busy not in client.nthreads()
+
+
+def test_a_function_from_a_script_runs_on_the_workers(client):
+    options = {
+        "statistic": lambda params, y: y.max() - params["loc"],
+        "block_size": 20,
+        "cov": None,
+    }
+    assert normal(60, client=client, **options).statistics.equals(normal(60, **options).statistics)
+
+
+def test_fit_many_on_a_cluster_equals_a_local_call(client):
+    ys = js.simulate(CIRCULAR.model, CIRCULAR.params, 500, paths=70)
+    ys[33] = np.nan
+    with pytest.warns(js.DataWarning, match="1 of 70"):
+        remote, local = (js.fit_many(CIRCULAR.model, ys, client=c) for c in (client, None))
+    pd.testing.assert_frame_equal(remote.params, local.params, check_exact=True)
+    assert remote.status.equals(local.status)
+    assert remote[69].summary() == local[69].summary()
