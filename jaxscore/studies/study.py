@@ -250,7 +250,7 @@ class Study(Tabulated, Criteria):
         angles = [
             name in fit["angles"] for fit in self._fits.values() for name in fit["parameters"]
         ]
-        for name in truth.index[angles & truth.notna()]:
+        for name in truth[angles].dropna().index:
             estimates[name] = truth[name] + centred(estimates[name], truth[name], circular=True)
         if self._several:
             estimates.columns = truth.index = [f"{label}: {name}" for label, name in truth.index]

@@ -35,7 +35,8 @@ def test_a_study_survives_a_killed_worker_and_equals_a_local_one(client, tmp_pat
         running = pool.submit(circular, 2000, client=client, directory=tmp_path, block_size=20)
         while len(list(tmp_path.glob("block-*"))) < 3 and not running.done():
             time.sleep(0.005)
-        busy = max(workers, key=lambda address, tasks=client.processing(): len(tasks[address]))  # noqa: B008
+        tasks = client.processing()
+        busy = max(workers, key=lambda address: len(tasks[address]))
         os.kill(workers[busy], signal.SIGKILL)
         assert len(list(tmp_path.glob("block-*"))) < 100
         assert_same(running.result(), local)

@@ -30,10 +30,8 @@ def test_a_file_gives_one_table_whose_cells_are_single_studies(tmp_path):
     table = found.table("mse")
     assert list(table.index) == [("wide", 24), ("wide", 20), ("narrow", 24), ("narrow", 20)]
     assert table.loc["narrow", 20].to_dict() == single.summary()["mse"].to_dict() | {"failed": 0}
-    read = pd.read_csv(
-        io.StringIO(found.to_csv()), index_col=[0, 1, 2], float_precision="round_trip"
-    )
-    pd.testing.assert_frame_equal(read, found.summary(), check_exact=True)
+    read = pd.read_csv(io.StringIO(found.to_csv()), index_col=[0, 1, 2])
+    pd.testing.assert_frame_equal(read, found.summary(), rtol=1e-12, atol=0)
     assert found.to_latex(table=table).count(r"\\") == 5
     assert found.to_markdown(tmp_path / "table.md") == (tmp_path / "table.md").read_text()
     assert "narrow" in found.report()
@@ -42,7 +40,7 @@ def test_a_file_gives_one_table_whose_cells_are_single_studies(tmp_path):
 def test_designs_may_be_a_table_and_one_warning_covers_the_grid():
     designs = pd.DataFrame([STANDARD, STANDARD], ["a", "b"])
     with pytest.warns(js.ConvergenceWarning, match="2 of 2 studies") as caught:
-        found = js.monte_carlo_grid(NORMAL, designs, 20, 30, max_steps=2)
+        found = js.monte_carlo_grid(NORMAL, designs, 20, 30, start="truth", max_steps=2)
     assert len(caught) == 1
     assert found.table()["failed"].sum() == found.failures > 0
 

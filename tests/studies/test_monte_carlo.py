@@ -102,7 +102,7 @@ def test_starting_at_the_truth_is_stated(study):
 
 def test_failures_are_counted_and_shown():
     with pytest.warns(js.ConvergenceWarning, match=r"of 200 fits did not converge \(\d+ max_steps"):
-        found = normal(max_steps=4, statistic=lambda params, y: params["loc"])
+        found = normal(start="truth", max_steps=7, statistic=lambda params, y: params["loc"])
     failed = (found.status == "max_steps").sum()
     assert 0 < failed == found.failures < len(found.estimates) == 200
     row = found.summary().loc["loc"]
