@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxscore.estimation import search as searching
+from jaxscore.estimation.bfgs import BFGS
 from jaxscore.estimation.choices import pattern_count
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.engine import FULL_WIDTH, Engine, Progress
 from jaxscore.estimation.optima import Optima, review
 from jaxscore.estimation.panel import Panel
-from jaxscore.estimation.search import Options, search
+from jaxscore.estimation.search import Options, search, trusted
 from jaxscore.estimation.starts import Candidates
 from jaxscore.models.base import Model
 from jaxscore.numerics.elementary import wrap
@@ -58,17 +58,17 @@ def _climbed(engine: Engine, guide: Guide, options: Options) -> tuple[Optima, np
     series, steps = np.arange(len(engine.panel)), options.steps(engine.coordinates.model)
     points = np.tile(guide.point, (len(series), 1))
     climbs = engine.begin(series, points, guide.unit)
-    climbs.view.memory[:, -guide.inverse.size :] = guide.inverse.ravel()
+    climbs.view.memory[:] = BFGS().primed(guide.inverse)
     found = review(engine, engine.run(climbs, steps), points)
-    return found, searching._trusted(engine, climbs, found)
+    return found, trusted(engine, climbs, found)
 
 
 def guided_search(
     model: Model, panel: Panel, options: Options, guide: Guide, progress: Progress | None = None
 ) -> Optima:
     """The best optimum of each series. Where the guided one is in doubt, the full search runs."""
-    found, trusted = _climbed(_engine(model, panel, options, progress), guide, options)
-    if not len(doubtful := np.flatnonzero(~trusted)):
+    found, sharp = _climbed(_engine(model, panel, options, progress), guide, options)
+    if not len(doubtful := np.flatnonzero(~sharp)):
         return found
     others = full_search(model, panel.part(doubtful), options, progress).renumbered(doubtful)
     return Optima.join([others, found]).distinct().best()
@@ -93,9 +93,9 @@ def learn_guide(model: Model, pilot: Panel, options: Options) -> Guide | None:
     if (inverse := _inverse_hessian(engine, point, unit, spread)) is None:
         return None
     guide = Guide(point, unit, inverse)
-    again, trusted = _climbed(engine, guide, options)
-    lower = trusted & (again.loglik < found.loglik - _SAME_LOGLIK)
-    return guide if trusted.mean() >= _LEAST_TRUSTED and not lower.any() else None
+    again, sharp = _climbed(engine, guide, options)
+    lower = sharp & (again.loglik < found.loglik - _SAME_LOGLIK)
+    return guide if sharp.mean() >= _LEAST_TRUSTED and not lower.any() else None
 
 
 def _inverse_hessian(

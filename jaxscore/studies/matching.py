@@ -20,10 +20,6 @@ from jaxscore.studies.design import Design, Estimator
 _LANES = 16
 
 
-def _relabellings(model: Model, params: Params) -> list[Params]:
-    return getattr(model, "relabellings", lambda params: [params])(params)
-
-
 def _posteriors(model: Model, params: Params, rows: Rows) -> Array:
     """The probability of each regime at each time, given its observation."""
 
@@ -43,7 +39,7 @@ def _nearest(coordinates: Coordinates, truth: Params, vectors: Array, block: Row
 
     def one(vector: Array, rows: Rows) -> Array:
         params = coordinates.as_dict(vector)
-        options = [coordinates.as_vector(params | dict(p)) for p in _relabellings(model, params)]
+        options = [coordinates.as_vector(params | dict(p)) for p in model.relabellings(params)]
         stacked = jnp.stack([coordinates.as_vector(truth), *options])
         shares = jax.vmap(lambda v: _posteriors(model, coordinates.as_dict(v), rows))(stacked)
         distances = jnp.nansum(abs(shares[1:] - shares[0]), (1, 2))
@@ -57,7 +53,7 @@ def _nearest(coordinates: Coordinates, truth: Params, vectors: Array, block: Row
 @functools.lru_cache(maxsize=64)
 def _has_orders(model: Model) -> bool:
     example = dict.fromkeys(model.parameters, np.float64(0))
-    return len(jax.eval_shape(lambda params: _relabellings(model, params), example)) > 1
+    return len(jax.eval_shape(lambda params: model.relabellings(params), example)) > 1
 
 
 def comparable_truth(design: Design, one: Estimator) -> dict[str, float]:

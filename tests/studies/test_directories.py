@@ -104,13 +104,16 @@ def above(level):
     return lambda params, y: params["loc"] > level
 
 
+ABOVE = above(1.5)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"seed": 1}, "its seed is 0, not 1"),
         ({"n": 21}, "its n is 20, not 21"),
         ({"params": {"loc": 1.0, "scale": 2.5}}, "its params"),
-        ({"fit_model": [NORMAL]}, "its several"),
+        ({"fixed": {"scale": 2.0}}, "its fit_model"),
         ({"start": "truth"}, "its start"),
         ({"statistic": above(1.6)}, "its statistic"),
         ({"statistic": lambda params, y: params["loc"] <= 1.5}, "code .* has changed"),
@@ -122,9 +125,6 @@ def test_a_directory_that_holds_another_study_is_refused_untouched(tmp_path, cha
     with pytest.raises(js.SpecificationError, match=f"another study: .*{message}"):
         normal(40, directory=tmp_path, **{"statistic": ABOVE} | changes)
     assert contents(tmp_path) == before
-
-
-ABOVE = above(1.5)
 
 
 def test_blocks_identify_their_study_without_its_header(tmp_path, computed):
