@@ -12,10 +12,18 @@ from jaxscore.models.base import Model
 from jaxscore.models.effects import collinear
 
 
-def _as_frame(x: Any, names: list[str]) -> pd.DataFrame | None:
+def _by_label(x: Any, names: list[str], labels: pd.Index | None) -> Any:
+    """`x`, with whatever in it has labels put in the order of the data's."""
+    if isinstance(x, Mapping):
+        return {
+            name: _aligned(column.to_frame(name), labels)[name]
+            if isinstance(column, pd.Series) and name in names
+            else column
+            for name, column in x.items()
+        }
     if isinstance(x, pd.Series):
-        return x.to_frame(names[0] if x.name is None else x.name)
-    return x if isinstance(x, pd.DataFrame) else None
+        x = x.to_frame(names[0] if x.name is None else x.name)
+    return _aligned(x, labels) if isinstance(x, pd.DataFrame) else x
 
 
 def _aligned(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
@@ -43,8 +51,7 @@ def read_regressors(model: Model, x: Any, n: int, place: Place) -> np.ndarray:
     needed = f"x must have shape ({n}, {len(names)}), with the columns {', '.join(names)}"
     if x is None:
         raise DataError(f"The model has regressors, but x is missing: {needed}.")
-    frame = _as_frame(x, names)
-    columns = x if frame is None else _aligned(frame, place.index)
+    columns = _by_label(x, names, place.index)
     if isinstance(columns, pd.DataFrame | Mapping):
         if absent := [name for name in names if name not in columns]:
             has = ", ".join(map(str, columns))
@@ -72,13 +79,8 @@ def simulation_regressors(model: Model, x: Any, n: int, burn_in: int) -> np.ndar
     """Regressors for `burn_in + n` draws. Given `n` rows, the burn-in repeats the first."""
     if x is None and not model.regressors:
         return None
-    rows = (
-        len(next(iter(x.values()), ()))
-        if isinstance(x, Mapping)
-        else len(x)
-        if hasattr(x, "__len__")
-        else n
-    )
+    column = next(iter(x.values()), ()) if isinstance(x, Mapping) else x
+    rows = len(column) if hasattr(column, "__len__") else n
     values = read_regressors(model, x, rows if rows == burn_in + n else n, Place())
     return np.pad(values, ((burn_in + n - len(values), 0), (0, 0)), "edge")
 

@@ -66,10 +66,10 @@ def _regression(design: Array, weights: Array) -> Callable[[Array], Array]:
     """The weighted least-squares slopes of any response, beside a constant."""
     weights = weights / weights.sum()
     centred = design - weights @ design
-    sizes = jnp.sqrt(weights @ centred**2)
-    sizes = jnp.where(sizes > 0, sizes, 1)
-    weighted = (centred / sizes).T * weights
-    ridge = 100 * jnp.finfo(design.dtype).eps * jnp.eye(design.shape[1])
+    sizes, rounding = jnp.sqrt(weights @ centred**2), 100 * jnp.finfo(design.dtype).eps
+    # A column that only rounding tells from the constant, such as the steps of time, gets 0.
+    sizes = jnp.where(sizes > 100 * rounding * abs(weights @ design), sizes, jnp.inf)
+    weighted, ridge = (centred / sizes).T * weights, rounding * jnp.eye(design.shape[1])
     projection = jnp.linalg.solve(weighted @ (centred / sizes) + ridge, weighted)
     return lambda response: projection @ jnp.where(weights > 0, response, 0) / sizes
 

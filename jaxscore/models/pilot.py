@@ -142,16 +142,18 @@ def _rough_fit(model: ScoreDriven, y: Array, x: Mapping[str, Array], weights: Ar
         return y.at[:, 0].set(position) if kind.support.shape else position
 
     if "loc" in motions and not (axis.ends or axis.discrete or domains["loc"].ends):
-        position = y[:, 0] if kind.support.shape else y
+        position, known = y, weights
+        if kind.support.shape:  # a row may have a speed and no direction
+            position, known = y[:, 0], weights * ~jnp.isnan(y[:, 0])
         if (design := designs.pop("loc", None)) is not None:
-            effects["loc"] = location_effects(position, design, weights, axis.circular)
+            effects["loc"] = location_effects(position, design, known, axis.circular)
             position -= design @ effects["loc"]
             y = placed(position := wrap(position) if axis.circular else position)
         # The other parameters describe the errors about the moving location, not the levels.
         centre = static_links(kind, y, weights)["loc"]
         weighted = jnp.where(weights > 0, position, jnp.nan)
         errors, persistence = innovations(weighted, centre, axis.circular)
-        location = (persistence, *_location_summary(position, weights, axis.circular))
+        location = (persistence, *_location_summary(position, known, axis.circular))
         y = placed(errors)
         levels = static_links(kind, y, weights) | {"loc": centre}
     else:

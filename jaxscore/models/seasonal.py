@@ -16,6 +16,8 @@ from jaxscore.models.motion import Drive, Motion, Own, Pilot, Scaling, non_negat
 from jaxscore.models.starts import Draw, Start
 from jaxscore.numerics.domains import Domain, real
 
+_MOST_SEASONS = 10_000
+
 
 class Seasonal(Motion):
     """A pattern that repeats every `period` rows and sums to 0, about the level `omega`.
@@ -56,10 +58,10 @@ class Seasonal(Motion):
         whole = period == int(period)
         if harmonics is not None:
             harmonics = whole_number("harmonics", harmonics, 1, min(int(period), MAX_ORDER) // 2)
-        elif not whole:
+        elif not whole or period > _MOST_SEASONS:
             raise SpecificationError(
-                f"A period of {period} rows is not whole, so it needs the trigonometric form: "
-                f"js.Seasonal({period}, harmonics=1)."
+                f"A period of {period} rows is {'too long' if whole else 'not whole'}, so it needs "
+                f"the trigonometric form: js.Seasonal({period}, harmonics=1)."
             )
         self.period, self.harmonics = int(period) if whole else float(period), harmonics
         self.evolving = flag("evolving", evolving)
