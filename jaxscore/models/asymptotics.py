@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from jaxscore.models.score_driven import ScoreDriven
 
 _POINTS, _REACH = 97, 6.0  # of the grid, and its half width in standard deviations of the state
+_RARE = 1e-3
 
 
 def _check_covered(model: ScoreDriven) -> None:
@@ -163,7 +164,9 @@ def _stationary_information(updates: Array, scores: Array) -> Array:
     mean = settled(updates[..., 0, 1], jnp.tensordot(mass, updates[..., 0, 2:], 1))
     square = settled(updates[..., 1, 1], added(updates[..., 1:, 1:]))
     matrix = jnp.tensordot(scores[:, 0, 0], square, 1) + added(scores)
-    return jnp.where(mass @ updates[..., 1, 1].sum(1) < 1, matrix, jnp.nan)
+    # The condition b < 1, at all but the rarest states.
+    b = updates[..., 1, 1].sum(1)
+    return jnp.where(abs(mass) @ jnp.where(b < 1, 0, b) < _RARE, matrix, jnp.nan)
 
 
 def information(model: ScoreDriven, params: Params) -> Array:

@@ -142,7 +142,7 @@ def test_a_seasonal_gain_may_be_held_at_zero_but_not_below():
 def test_hourly_wind_has_a_daily_cycle_whose_phase_follows_the_clock():
     wind = js.datasets.newark_wind()
     direction = wind["direction"].where(wind["speed"] > 0)
-    model = js.ScoreDriven(dist.VonMises, loc=js.Dynamics() + js.Seasonal(24, 1, evolving=False))
+    model = js.ScoreDriven(dist.VonMises, loc=js.RandomWalk() + js.Seasonal(24, 1, evolving=False))
     fit, later = js.fit(model, direction), js.fit(model, direction.iloc[6:])
     waves = ["loc.seasonal.cos1", "loc.seasonal.sin1"]
     assert fit.status == later.status == "converged"
