@@ -20,7 +20,7 @@ from jax import Array
 
 from jaxscore.errors import SpecificationError
 from jaxscore.models.dynamics import Dynamics, RandomWalk
-from jaxscore.numerics.elementary import floating
+from jaxscore.numerics.elementary import floating, natively
 from jaxscore.numerics.kernels import Kernel
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from jaxscore.models.score_driven import ScoreDriven
 
 _POINTS, _REACH = 97, 6.0  # of the grid, and its half width in standard deviations of the state
-_RARE = 1e-3
+_RARE = 1e-5
 
 
 def _check_covered(model: ScoreDriven) -> None:
@@ -169,6 +169,7 @@ def _stationary_information(updates: Array, scores: Array) -> Array:
     return jnp.where(abs(mass) @ jnp.where(b < 1, 0, b) < _RARE, matrix, jnp.nan)
 
 
+@natively()
 def information(model: ScoreDriven, params: Params) -> Array:
     """See `ScoreDriven.information`."""
     if not model.motions:
@@ -205,6 +206,7 @@ def _walk_information(recursion: _Filter) -> Array:
 
 
 @Kernel
+@natively()
 def constants(model: ScoreDriven, params: Params) -> dict[str, Array]:
     """See `ScoreDriven.constants`."""
     recursion = _Filter(model, params)

@@ -227,6 +227,9 @@ class ScoreDriven(Model):
 
     @property
     def search(self) -> Search:
+        if self.support.shape and self.motions:
+            # On a cylinder even a sharp maximum is often not the highest.
+            return Search(candidates=96, starts=48)
         summed = any(isinstance(motion, Sum) for _, motion in self.motions)
         if len(self.motions) > 1 or summed or self.support.shape:
             return Search(candidates=64, starts=16, scouts=8)

@@ -92,10 +92,10 @@ def poisson_information(omega, phi, kappa):
 def test_counts_whose_information_depends_on_the_state_match_a_simulation():
     model = js.ScoreDriven(dist.Poisson, rate=js.Dynamics())
     assert np.isnan(information(model, 1.0, 0.9, 0.12)).all()  # paths from here explode
-    found = information(model, 1.0, 0.9, 0.07)
+    found = information(model, 1.5, 0.9, 0.05)
     sizes = np.sqrt(np.outer(np.diag(found), np.diag(found)))
     np.testing.assert_allclose(
-        found / sizes, poisson_information(1.0, 0.9, 0.07) / sizes, atol=0.01
+        found / sizes, poisson_information(1.5, 0.9, 0.05) / sizes, atol=0.01
     )
 
 

@@ -139,17 +139,14 @@ def test_a_seasonal_gain_may_be_held_at_zero_but_not_below():
         js.fit(STRUCTURAL.model, y, fixed={"loc.seasonal.kappa": -0.1})
 
 
-def test_hourly_wind_has_a_daily_cycle_whose_phase_follows_the_clock():
-    wind = js.datasets.newark_wind()
-    direction = wind["direction"].where(wind["speed"] > 0)
+def test_a_daily_cycle_added_to_hourly_wind_is_found():
+    wind = js.datasets.newark_wind().iloc[:600]
+    direction, angle = wind["direction"].where(wind["speed"] > 0), np.pi * np.arange(600) / 12
+    turned = (direction + np.rad2deg(1.5 * np.cos(angle) - 0.7 * np.sin(angle))) % 360
     model = js.ScoreDriven(dist.VonMises, loc=js.RandomWalk() + js.Seasonal(24, 1, evolving=False))
-    fit, later = js.fit(model, direction), js.fit(model, direction.iloc[6:])
-    waves = ["loc.seasonal.cos1", "loc.seasonal.sin1"]
-    assert fit.status == later.status == "converged"
-    assert abs(fit.params / fit.std_errors)[waves].max() > 3
-    # Six hours on, the sine has become the cosine.
-    turned = fit.params[waves[::-1]].to_numpy() * [1, -1]
-    np.testing.assert_allclose(later.params[waves], turned, atol=0.02)
+    fit, cyclic = js.fit(model, direction), js.fit(model, turned)
+    assert fit.status == cyclic.status == "converged"
+    np.testing.assert_allclose((cyclic.params - fit.params)[1:], [0, 1.5, -0.7, 0], atol=1e-3)
 
 
 def test_the_summary_has_what_the_law_derives_unless_it_moves():
