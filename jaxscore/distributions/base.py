@@ -75,6 +75,13 @@ class Distribution(eqx.Module):
     """
 
     support: ClassVar[Domain] = real
+    kinked: ClassVar[bool] = False
+    """Whether the density has a corner, whose curvature a Hessian misses."""
+
+    @classmethod
+    def _of(cls, *values: ArrayLike) -> Self:
+        """The law with these parameters, in order. A type checker lets them be plain numbers."""
+        return cls(*values)
 
     def logpdf(self, y: ArrayLike) -> Array:
         """The log density, or the log probability on a discrete support."""
@@ -154,7 +161,10 @@ class Distribution(eqx.Module):
         return None
 
     def nodes(self) -> tuple[Array, Array]:
-        """Points and weights, along the first axis, whose weighted sums are expectations."""
+        """Points and weights, along the first axis, whose weighted sums are expectations.
+
+        On whole numbers the points that carry weight are in increasing order.
+        """
         return integrator(self).nodes()
 
     def expect(self, function: Callable[[Array], Any]) -> Any:

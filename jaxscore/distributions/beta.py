@@ -22,7 +22,7 @@ class Beta(Linked):
 
     @property
     def linked(self) -> EGB2:
-        return EGB2(0.0, 1.0, self.a, self.b)
+        return EGB2._of(0.0, 1.0, self.a, self.b)
 
     def _information_entries(self) -> Entries:
         known = self.linked._information_entries()

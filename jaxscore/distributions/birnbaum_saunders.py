@@ -27,7 +27,7 @@ class _SinhNormal(Distribution):
 
     def logpdf(self, y: ArrayLike) -> Array:
         log_cosh = softplus(y - self.loc) - (y - self.loc) / 2 - math.log(2)
-        return Normal(0.0, self.shape).logpdf(self._normal_value(y)) + log_cosh
+        return Normal._of(0.0, self.shape).logpdf(self._normal_value(y)) + log_cosh
 
     def _information_entries(self) -> Entries:
         # Below 1e-3 this term is a millionth of the rest, and its exponent would cancel.
@@ -43,10 +43,10 @@ class _SinhNormal(Distribution):
         return self.loc, 2 * jnp.arcsinh(self.shape / 2)
 
     def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
-        return Normal(0.0, self.shape).log_tails(self._normal_value(y))
+        return Normal._of(0.0, self.shape).log_tails(self._normal_value(y))
 
     def quantile(self, p: ArrayLike) -> Array:
-        return self.loc + 2 * jnp.arcsinh(Normal(0.0, self.shape).quantile(p) / 2)
+        return self.loc + 2 * jnp.arcsinh(Normal._of(0.0, self.shape).quantile(p) / 2)
 
 
 class BirnbaumSaunders(Linked):

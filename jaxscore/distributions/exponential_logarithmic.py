@@ -34,7 +34,7 @@ class ExponentialLogarithmic(ByHazard):
 
     def _information_entries(self) -> Entries:
         # Free of the scale, so that a filter in which only the scale moves integrates once.
-        standard = integrated_information(ExponentialLogarithmic(1.0, self.shape))
+        standard = integrated_information(ExponentialLogarithmic._of(1.0, self.shape))
         return {
             ("scale", "scale"): standard[..., 0, 0] / self.scale**2,
             ("scale", "shape"): standard[..., 0, 1] / self.scale,

@@ -98,7 +98,7 @@ class Gamma(_GammaFamily):
 
     @property
     def linked(self) -> LogGamma:
-        return LogGamma(log(self.scale), 1.0, self.shape)
+        return LogGamma._of(log(self.scale), 1.0, self.shape)
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
@@ -122,7 +122,7 @@ class Weibull(_WeibullFamily):
 
     @property
     def linked(self) -> LogGamma:
-        return LogGamma(log(self.scale), 1 / self.shape, 1.0)
+        return LogGamma._of(log(self.scale), 1 / self.shape, 1.0)
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:
@@ -136,7 +136,7 @@ class Exponential(_WeibullFamily):
 
     @property
     def linked(self) -> LogGamma:
-        return LogGamma(log(self.scale), 1.0, 1.0)
+        return LogGamma._of(log(self.scale), 1.0, 1.0)
 
     @on_support
     def logpdf(self, y: Array) -> Array:
@@ -152,7 +152,7 @@ class Rayleigh(_WeibullFamily):
 
     @property
     def linked(self) -> LogGamma:
-        return LogGamma(log(self.scale) + math.log(2) / 2, 0.5, 1.0)
+        return LogGamma._of(log(self.scale) + math.log(2) / 2, 0.5, 1.0)
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:

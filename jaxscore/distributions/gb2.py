@@ -75,7 +75,7 @@ class Burr(_BurrFamily):
 
     @property
     def linked(self) -> EGB2:
-        return EGB2(log(self.scale), 1 / self.power, 1.0, self.shape)
+        return EGB2._of(log(self.scale), 1 / self.power, 1.0, self.shape)
 
 
 class LogLogistic(_BurrFamily):
@@ -85,7 +85,7 @@ class LogLogistic(_BurrFamily):
 
     @property
     def linked(self) -> EGB2:
-        return EGB2(log(self.scale), 1 / self.shape, 1.0, 1.0)
+        return EGB2._of(log(self.scale), 1 / self.shape, 1.0, 1.0)
 
 
 class Lomax(_BurrFamily):
@@ -95,7 +95,7 @@ class Lomax(_BurrFamily):
 
     @property
     def linked(self) -> EGB2:
-        return EGB2(log(self.scale), 1.0, 1.0, self.shape)
+        return EGB2._of(log(self.scale), 1.0, 1.0, self.shape)
 
     @classmethod
     def guess(cls, y: Array, weights: Array) -> dict[str, ArrayLike]:

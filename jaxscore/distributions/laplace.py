@@ -17,6 +17,7 @@ class Laplace(Distribution):
 
     loc: Array = parameter(real)
     scale: Array = parameter(positive)
+    kinked = True
 
     def logpdf(self, y: ArrayLike) -> Array:
         gap = y - self.loc

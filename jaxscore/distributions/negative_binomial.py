@@ -51,7 +51,7 @@ class NegativeBinomial(Distribution):
     def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
         # An incomplete beta function, which is the cdf of an EGB2 law.
         odds, size = -log(self.rate * self.dispersion), 1 / self.dispersion
-        return count_tails(y, lambda k: EGB2(0.0, 1.0, size, k + 1).log_tails(odds))
+        return count_tails(y, lambda k: EGB2._of(0.0, 1.0, size, k + 1).log_tails(odds))
 
     def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
         first, second = jax.random.split(key)

@@ -72,9 +72,9 @@ class _Line:
         """The quantile on the link scale."""
         mode, left, right = self.bulk()
 
-        def log_odds(u: Array) -> Array:
+        def log_odds(u: Array) -> tuple[Array, Array]:
             below, above = self.frozen.log_tails(self.to_support(u))
-            return below - above
+            return below - above, exp(self.frozen_density(u) - below - above)
 
         return quadrature.invert(log_odds, mode, (left + right) / 2, log(p) - log1p(-p))
 
@@ -165,7 +165,7 @@ class _Circle(_Line):
 class _Lattice:
     """A law on whole numbers."""
 
-    _POINTS, _CHUNK, _MOST_CHUNKS = 1024, 32, 2**17
+    _PANELS, _CHUNK, _EXACT_TERMS = 511, 32, 2**14
 
     def __init__(self, law: Distribution) -> None:
         self.law, self.support = law, law.support
@@ -194,30 +194,49 @@ class _Lattice:
         def height(u: Array) -> Array:
             return self.log_mass(jnp.round(u), self.frozen)
 
-        left, right = (2 * quadrature.distance_to_drop(height, mode, s, 36) for s in (-1, 1))
+        left, right = (2 * quadrature.distance_to_drop(height, mode, s, 40) for s in (-1, 1))
         first = jnp.maximum(jnp.floor(mode - left), self.support.low)
-        # A law too wide for the points is smooth enough to be summed in strides.
-        stride = jnp.maximum(jnp.ceil((mode + right - first) / self._POINTS), 1)
-        points = first + stride * jnp.arange(self._POINTS)
-        masses = self.log_mass(points, self.law)
-        return jnp.where(masses > -700, points, mode), jax.nn.softmax(masses)
+        # A law too wide for the points is summed by Simpson's rule for whole numbers, on panels
+        # that widen away from the first count, where the probabilities may change fastest.
+        panels = jnp.arange(self._PANELS + 1.0)
+        excess = jnp.maximum((mode + right - first) / 2 - self._PANELS, 0)
+        edges = panels + jnp.round(excess * (panels / self._PANELS) ** 4)
+        half = jnp.diff(edges)
+        end = (2 * half**2 + 1) / (6 * half)
+        points = first + jnp.stack([2 * edges, 2 * edges + jnp.append(half, 1)], 1).ravel()
+        joins = jnp.append(end, 0.5) + jnp.append(0.5, end)
+        weights = jnp.stack([joins, jnp.append(2 * (half - end), 1)], 1).ravel()
+        masses = self.log_mass(points, self.law) + log(weights)
+        return jnp.where(masses > -700, points, mode), exp(masses - quadrature.log_total(masses))
+
+    def one_tail(self, k: Array) -> tuple[Array, Array]:
+        """The log of a tail from which the other can be had, and whether it is the upper one."""
+        past_mode, count = k >= self.mode(), k - self.support.low + 1
+
+        def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            total, upper, done, _ = state
+            # Far from the first term each stands for its neighbours, so that any tail ends.
+            stride = 2 * jnp.floor(done / self._EXACT_TERMS) + 1
+            offsets = done + (stride - 1) / 2 + stride * jnp.arange(self._CHUNK)
+            masses = self.log_mass(jnp.where(upper, k + 1 + offsets, k - offsets), self.law)
+            total = quadrature.log_total(jnp.append(masses + log(stride), total))
+            done += stride * self._CHUNK
+            shortcut = past_mode & ~upper
+            falling = (masses[-1] + log(done) > total - 37) & (done < 2.0**52)
+            more = jnp.where(shortcut, done < count, falling)
+            # The few counts up to k are quicker to add, unless they leave too little above.
+            retry = shortcut & ~more & (total > -1e-4)
+            return jnp.where(retry, -jnp.inf, total), upper | retry, done * ~retry, more | retry
+
+        upper = past_mode & (count > 8 * self._CHUNK)
+        first: tuple[Array, ...] = (jnp.full_like(k, -jnp.inf), upper, 0 * k, jnp.asarray(True))
+        total, upper, _, _ = lax.while_loop(lambda state: state[3], add, first)
+        return total, upper
 
     def log_tails(self, y: Array) -> tuple[Array, Array]:
         low, high = self.support.low, self.support.high
         k = jnp.floor(jnp.where(jnp.isfinite(y), jnp.clip(y, low, high - 1), self.support.interior))
-        upper = k >= self.mode()
-
-        def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            total, _, chunk = state
-            offsets = chunk * self._CHUNK + jnp.arange(self._CHUNK)
-            masses = self.log_mass(jnp.where(upper, k + 1 + offsets, k - offsets), self.law)
-            return jax.nn.logsumexp(jnp.append(masses, total)), masses[-1], chunk + 1
-
-        def unfinished(state: tuple[Array, Array, Array]) -> Array:
-            return (state[1] > state[0] - 45) & (state[2] < self._MOST_CHUNKS)
-
-        nothing = jnp.full_like(k, -jnp.inf)
-        tail = lax.while_loop(unfinished, add, add((nothing, nothing, jnp.zeros_like(k))))[0]
+        tail, upper = self.one_tail(k)
         rest = log_one_minus_exp(jnp.minimum(tail, 0))
         return with_ends(
             jnp.where(upper, rest, tail),

@@ -93,7 +93,9 @@ class Poisson(Distribution):
 
     def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
         # There are at most k events if the next one comes after the time `rate`.
-        return count_tails(y, lambda k: LogGamma(0.0, 1.0, k + 1).log_tails(log(self.rate))[::-1])
+        return count_tails(
+            y, lambda k: LogGamma._of(0.0, 1.0, k + 1).log_tails(log(self.rate))[::-1]
+        )
 
     def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
         rate = jnp.broadcast_to(lax.stop_gradient(self.rate), self.batch_shape(shape))

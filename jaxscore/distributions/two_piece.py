@@ -117,10 +117,6 @@ class _TwoPiece(Distribution):
         return self.broadcast(self.scale**2 * spread)
 
 
-def _standard(kind: Callable[..., Distribution], *shapes: Array) -> Distribution:
-    return kind(0.0, 1.0, *shapes)
-
-
 class SkewT(_TwoPiece):
     """The skew t of Fernández and Steel (1998). `skew` 1 is `StudentT`; above 1 it leans right."""
 
@@ -129,7 +125,7 @@ class SkewT(_TwoPiece):
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
-        return (_standard(StudentT, self.df),) * 2
+        return (StudentT._of(0, 1, self.df),) * 2
 
 
 class AsymmetricT(_TwoPiece):
@@ -141,7 +137,7 @@ class AsymmetricT(_TwoPiece):
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
-        return _standard(StudentT, self.df_left), _standard(StudentT, self.df_right)
+        return StudentT._of(0, 1, self.df_left), StudentT._of(0, 1, self.df_right)
 
 
 class SkewNormal(_TwoPiece):
@@ -151,14 +147,15 @@ class SkewNormal(_TwoPiece):
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
-        return (_standard(Normal),) * 2
+        return (Normal._of(0, 1),) * 2
 
 
 class AsymmetricLaplace(_TwoPiece):
     """Exponential tails with means scale / skew below `loc` and scale * skew above it."""
 
     skew: Array = parameter(positive)
+    kinked = True
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
-        return (_standard(Laplace),) * 2
+        return (Laplace._of(0, 1),) * 2

@@ -75,7 +75,7 @@ class _Inflated(Distribution, metaclass=_Made):
         if not (first := cls.plain_kind.guess(y, weights)):
             return {}
         # Two steps of the EM algorithm, from half of the zeros being extra.
-        zeros, share = average(1.0 * (y == 0), weights), 0.5
+        zeros, share = average(1.0 * (y == 0), weights), jnp.asarray(0.5)
         rest = {name: domain.interior for name, domain in cls.plain_kind.domains().items()}
         for _ in range(2):
             first = cls.plain_kind.guess(y, weights * jnp.where(y == 0, 1 - share, 1))
@@ -89,7 +89,12 @@ class _Inflated(Distribution, metaclass=_Made):
 
     def nodes(self) -> tuple[Array, Array]:
         points, weights = self.plain.nodes()
-        return jnp.append(points, 0), jnp.append((1 - self._extra) * weights, self._extra)
+        points, weights = (
+            jnp.append(points, 0),
+            jnp.append((1 - self._extra) * weights, self._extra),
+        )
+        order = jnp.argsort(points)
+        return points[order], weights[order]
 
     def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
         y = floating(y)

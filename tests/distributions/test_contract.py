@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 from jaxscore import distributions as dist
 from tests import catalogue
+from tests.distributions.compiling import quickly
 
 pytestmark = pytest.mark.usefixtures("x64")
 SCALAR_LAWS = [law for law in catalogue.laws() if not law.kind.support.shape]
@@ -24,15 +25,14 @@ def test_every_public_distribution_is_in_the_catalogue():
     assert kinds <= {law.kind for law in catalogue.laws()}
 
 
-def batched(function):
-    """A function of points that compiles for one length only."""
-    compiled = jax.jit(jax.vmap(function))
+def batched(function, *examples):
+    """A function of points and parameters that compiles for one length only."""
+    compiled = quickly(function, np.zeros(BATCH), *examples)
 
-    def call(points, *shared):
+    def call(points, theta):
         points = np.asarray(points, float)
         blocks = np.resize(points, (-(-len(points) // BATCH), BATCH))
-        extra = [np.tile(value, (BATCH, 1)) for value in shared]
-        parts = [jax.device_get(compiled(block, *extra)) for block in blocks]
+        parts = [jax.device_get(compiled(block, theta)) for block in blocks]
         return jax.tree.map(lambda *a: np.concatenate(a)[: len(points)], *parts)
 
     return call
@@ -81,21 +81,40 @@ def it(request, x64):
         hessian, score = jax.jacfwd(slope, has_aux=True)(theta)
         return build(theta).logpdf(y), score, hessian
 
-    @jax.jit
+    def tails(y, theta):
+        # One parameter is an array and the others are scalars, as in a filter's output.
+        law = build([jnp.full(BATCH, theta[0]), *theta[1:]])
+        return law.cdf(y), law.log_tails(y)[1]
+
+    def guess(y):
+        found = entry.kind.guess(y, jnp.ones(DRAWS).at[0].set(0))
+        return found and jnp.stack([found.get(n, d.interior) for n, d in domains.items()])
+
     def overall(theta):
         law = build(theta)
-        diagonal = jnp.stack([law.parameter_information(name) for name in law.domains()])
         draws = law.sample(jax.random.key(1), (DRAWS,))
-        return law.quantile(LEVELS), law.mean(), law.variance(), law.information(), diagonal, draws
+        return {
+            "quantiles": law.quantile(LEVELS),
+            "mean": law.mean(),
+            "variance": law.variance(),
+            "information": law.information(),
+            "diagonal": jnp.stack([law.parameter_information(name) for name in domains]),
+            "draws": draws,
+            "guesses": jax.vmap(guess)(units[:, None] * draws.at[0].set(jnp.nan)),
+        }
 
+    support, domains = entry.kind.support, entry.kind.domains()
+    has_units = support.ends < 2 and not (support.discrete or support.circular)
+    units = np.array([1, 1e-6, 1e6] if has_units else [1.0])
     found = SimpleNamespace(
-        entry=entry, theta=theta, support=entry.kind.support, local=batched(local)
+        entry=entry,
+        theta=theta,
+        support=support,
+        units=units,
+        local=batched(jax.vmap(local, (0, None)), theta),
+        tails=batched(tails, theta),
+        **jax.device_get(quickly(overall, theta)(theta)),
     )
-    results = jax.device_get(overall(theta))
-    found.quantiles, found.mean, found.variance, found.information, found.diagonal, found.draws = (
-        results
-    )
-    found.tails = batched(lambda y, theta: (build(theta).cdf(y), build(theta).log_tails(y)[1]))
     kink = [entry.values["loc"]] if "loc" in entry.values and not found.support.circular else []
     found.points, weights = rule(found.support, np.unique([*found.quantiles, *kink]))
     logpdf, score, _ = found.local(found.points, theta)
@@ -160,6 +179,29 @@ def test_sampler_agrees_with_the_cdf(it):
     if it.support.circular:
         assert ((it.draws >= -math.pi) & (it.draws < math.pi)).all()
     assert stats.kstest(levels, "uniform").pvalue > 1e-3
+
+
+def test_nothing_lies_outside_the_support(it):
+    low, high = it.support.low, it.support.high
+    outside = [end for end in (low - 1, high + 1) if np.isfinite(end)]
+    outside += [0.5] * it.support.discrete
+    assert (it.local([*outside, it.support.interior], it.theta)[0][:-1] == -np.inf).all()
+    assert np.isnan(it.local([np.nan], it.theta)[0])
+    ends = [-math.pi, math.pi] if it.support.circular else [low - 1, high + 1]
+    cdf, log_above = it.tails(ends, it.theta)
+    np.testing.assert_allclose([cdf, np.exp(log_above)], [[0, 1], [1, 0]], atol=1e-15)
+
+
+def test_guess_is_near_the_truth_in_any_units(it):
+    if isinstance(it.guesses, dict):
+        assert it.entry.kind.__module__.startswith("tests"), "a built-in law needs a guess"
+        return
+    heights = [
+        it.local(unit * it.draws, guess)[0].mean() + np.log(unit)
+        for unit, guess in zip(it.units, it.guesses, strict=True)
+    ]
+    np.testing.assert_allclose(heights, heights[0], atol=1e-8)
+    assert heights[0] > it.local(it.draws, it.theta)[0].mean() - 0.1
 
 
 def test_scipy_agrees_where_it_has_the_law(it):
