@@ -119,12 +119,46 @@ def _bessel_ranges(x: ArrayLike) -> tuple[Array, Array, Array]:
     return small, jnp.where(small, x, 0), jnp.where(small, _BESSEL_SWITCH, x)
 
 
-def log_i0e(x: ArrayLike) -> Array:
-    """log(I0(x)) - x for x >= 0."""
+_HANKEL_GAP = tuple(a - b for a, b in zip(_hankel(1), _hankel(0), strict=True))
+
+
+def _log_i0e(x: Array) -> Array:
     small, low, high = _bessel_ranges(x)
     near = polynomial((low / _BESSEL_SWITCH) ** 2, coefficients=_I0_SERIES)
     far = polynomial(_BESSEL_SWITCH / high, coefficients=_hankel(0)) / jnp.sqrt(2 * math.pi * high)
-    return log(jnp.where(small, near, far)) - low
+    return (log(jnp.where(small, near, far)) - low) / jnp.where(x == x, 1.0, jnp.nan)
+
+
+def _ratio_gap(x: Array) -> Array:
+    """I1(x) / I0(x) - 1."""
+    small, low, high = _bessel_ranges(x)
+    square, inverse = (low / _BESSEL_SWITCH) ** 2, _BESSEL_SWITCH / high
+    near = polynomial(square, coefficients=_I0_SERIES)
+    top = low / 2 * polynomial(square, coefficients=_I1_SERIES) - near
+    top = jnp.where(small, top, polynomial(inverse, coefficients=_HANKEL_GAP))
+    return top / jnp.where(small, near, polynomial(inverse, coefficients=_hankel(0)))
+
+
+def _ratio_slope(x: Array, gap: Array) -> Array:
+    """1 - A/x - A^2, with a series at each end, where that cancels."""
+    tiny, huge = x < 1e-3, x > 1e4
+    inverse, square = 1 / jnp.where(tiny, 1, x), jnp.where(tiny, x, 0) ** 2
+    ends = jnp.where(
+        tiny,
+        0.5 - square * (3 / 16 - 5 / 96 * square),
+        inverse**2 * (0.5 + inverse * (0.25 + 0.375 * inverse)),
+    )
+    return jnp.where(tiny | huge, ends, -gap * (2 + gap) - (1 + gap) * inverse)
+
+
+# As primitives, their derivatives cost two more polynomials in all, not two for each order.
+_bessel_gap = elementwise_primitive("bessel_gap", _ratio_gap, _ratio_slope)
+_scaled_bessel = elementwise_primitive("log_i0e", _log_i0e, lambda x, _: _bessel_gap(x))
+
+
+def log_i0e(x: ArrayLike) -> Array:
+    """log(I0(x)) - x for x >= 0."""
+    return _scaled_bessel(x)
 
 
 def bessel_ratio(x: ArrayLike) -> Array:
