@@ -11,7 +11,7 @@ from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
 from jaxscore.numerics.kernels import Kernel
 
-_SIGNIFICANCE = 0.001
+_SIGNIFICANCE = 1e-4
 
 
 @Kernel
@@ -42,7 +42,7 @@ def beats_uniform(loglik: float, nobs: int, searched: int) -> bool:
     """Whether a maximum over `searched` parameters is higher than uniform data would allow.
 
     Under uniformity a location is not identified and the likelihood ratio is not chi-squared, so
-    the bar is high: it must pass both that test at 0.1% and the penalty of the BIC.
+    the bar is high: it must pass both that test at 0.01% and the penalty of the BIC.
     """
     spread = math.sqrt(2 / (9 * searched))
     # The quantile of Wilson and Hilferty.

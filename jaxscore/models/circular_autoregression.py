@@ -39,10 +39,10 @@ def numbered(stem: str, order: int) -> tuple[str, ...]:
     return tuple(f"{stem}{lag}" for lag in range(1, order + 1))
 
 
-def weighted_sum(params: Params, stem: str, lags: Lags) -> Array | float:
+def weighted_sum(params: Params, stem: str, lags: Lags) -> Array:
     """Each lag times its coefficient."""
     names = numbered(stem, len(lags))
-    return sum((params[name] * lag for name, lag in zip(names, lags, strict=True)), 0.0)
+    return jnp.asarray(sum(params[name] * lag for name, lag in zip(names, lags, strict=True)))
 
 
 class Regression(NamedTuple):
@@ -92,15 +92,19 @@ class CircularAutoregression(Model):
     def _mean_parameters(self) -> dict[str, Domain]:
         return {"loc": circle} | dict.fromkeys(numbered("ar", self.p), real)
 
-    def _regression(self, y: Array, draw: Draw, transformed: bool) -> Regression:
-        """Regresses the angle from a candidate `loc`, or its transform, on the lags."""
-        seen = 1.0 * ~jnp.isnan(y)
-        direction, length = direction_and_length(y, seen)
-        # Candidates are placed from the mean direction, so that they turn with the data: half
-        # of them all round the circle, and half within the spread of the data.
+    def _candidate_loc(self, y: Array, draw: Draw) -> Array:
+        """Half lie all round the circle, and half within the spread of the data.
+
+        They are placed from the mean direction, so that they turn with the data.
+        """
+        direction, length = direction_and_length(y, 1.0 * ~jnp.isnan(y))
         offset = wrap(_GOLDEN_ANGLE * (draw.index // 2))
         near = 0.7 * jnp.sqrt(jnp.maximum(1 - length, 0)) * draw.normal()
-        loc = direction + jnp.where(draw.index % 2 == 0, offset, near)
+        return direction + jnp.where(draw.index % 2 == 0, offset, near)
+
+    def _regression(self, y: Array, draw: Draw, transformed: bool) -> Regression:
+        """Regresses the angle from a candidate `loc`, or its transform, on the lags."""
+        loc, seen = self._candidate_loc(y, draw), 1.0 * ~jnp.isnan(y)
         terms = jnp.nan_to_num(self.transform(y - loc))
         size = jnp.sqrt(average(terms**2, seen))
         if not self.p:

@@ -53,6 +53,23 @@ class _Linked(CircularAutoregression):
     def skip(self, params: Params, state: Lags) -> Lags:
         return shifted(state, 0.0)
 
+    def _candidate_loc(self, y: Array, draw: Draw) -> Array:
+        return jnp.where(draw.index == 1, _least_crossed(y) + math.pi, super()._candidate_loc(y, draw))
+
+
+def _least_crossed(y: Array) -> Array:
+    """Where to cut the circle so that the squared steps of the series have the smallest sum."""
+    ends = wrap(jnp.stack([y[:-1], y[1:]]))
+    low, high = ends.min(0), ends.max(0)
+    # A cut between the two ends of a step sends that step the other way round.
+    extra = jnp.nan_to_num(math.pi - (high - low))
+    places = jnp.nan_to_num(jnp.concatenate([low, high]), nan=jnp.nanmin(low))
+    order = jnp.argsort(places)
+    places, costs = places[order], jnp.cumsum(jnp.concatenate([extra, -extra])[order])
+    gaps = jnp.diff(places, append=places[0] + 2 * math.pi)
+    best = jnp.argmin(jnp.where(gaps > 1e-9, costs, jnp.inf))
+    return places[best] + gaps[best] / 2
+
 
 class IAR(_Linked):
     """A von Mises law about loc + g(sum ar_i * ginv(y[t-i] - loc)): the inverse autoregression.
@@ -121,5 +138,5 @@ class CAR(_Linked):
         partials = stationary.to_working(list(found.coefficients))
         ar = stationary.from_working([jnp.clip(value, -0.995, 0.995) for value in partials])
         values = {"loc": found.loc, "scale": scale} | dict(zip(stationary.names, ar, strict=True))
-        units = {"loc": jnp.minimum(3 * found.size, 1), "scale": 0.7}
-        return Start(values, units | dict.fromkeys(stationary.names, 2.5))
+        units = {"loc": jnp.minimum(3 * found.size, 1)}
+        return Start(values, {**units, "scale": 0.7, **dict.fromkeys(stationary.names, 2.5)})

@@ -80,7 +80,7 @@ class SCARMA(CircularAutoregression):
         The stationary moments come from quadrature for SCAR(1). For other orders they are
         averages over a simulation with a fixed seed, good to about half a percent.
         """
-        law = VonMises(0.0, params["concentration"])
+        law = VonMises(params["loc"], params["concentration"])
         if (self.p, self.q) == (1, 0):
             moments = _first_order_moments(params["ar1"], params["concentration"])
         else:

@@ -30,7 +30,7 @@ _CIRCULAR_LABELS = {
 _UNIFORM = (
     "The direction is not identified: the model fits no better than directions drawn uniformly "
     "and independently would let it, so the estimates of the location and of its dynamics, and "
-    "their standard errors, mean nothing."
+    "their standard errors, cannot be trusted."
 )
 
 
