@@ -5,7 +5,7 @@ Each function reads its series as `js.fit` does: NaN is a gap, the circle may be
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from jaxscore.models.score_driven import ScoreDriven
 from jaxscore.numerics.kernels import precision
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.results.estimate import Estimate
+from jaxscore.results.hypotheses import HypothesisTest
 
 __all__ = [
     "acf",
@@ -32,14 +33,6 @@ __all__ = [
 
 _ROUNDING = 1e-12
 _USUAL_LAGS = 20
-
-
-class RayleighTest(NamedTuple):
-    """A small `pvalue` rejects uniformity in favour of one preferred direction."""
-
-    statistic: float
-    df: int
-    pvalue: float
 
 
 def _read(y: Any, angles: str | None) -> Observed:
@@ -87,11 +80,11 @@ def resultant_length(y: Any, *, angles: str | None = None) -> float:
     return min(abs(directions.resultant(_read(y, angles).rows.y)), 1.0)
 
 
-def rayleigh_test(y: Any, *, angles: str | None = None) -> RayleighTest:
+def rayleigh_test(y: Any, *, angles: str | None = None) -> HypothesisTest:
     """Tests independent directions for uniformity: 2 n R^2 is chi-squared with 2 degrees."""
     radians = _read(y, angles).rows.y
     half = int(np.count_nonzero(~np.isnan(radians))) * abs(directions.resultant(radians)) ** 2
-    return RayleighTest(2 * half, 2, math.exp(-half))
+    return HypothesisTest("Rayleigh test of uniformity", 2 * half, 2, math.exp(-half))
 
 
 def acf(
