@@ -31,6 +31,10 @@ class WrappedCauchy(SymmetricCircular):
     def logpdf(self, y: ArrayLike) -> Array:
         return log(self._spread / (2 * math.pi)) - log(self._distance(y))
 
+    def pdf(self, y: ArrayLike) -> Array:
+        """The density, which needs no logarithm and cannot underflow."""
+        return self._spread / (2 * math.pi) / self._distance(y)
+
     def resultant_length(self) -> Array:
         return self.rho
 

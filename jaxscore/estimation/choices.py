@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxscore.estimation.climbs import Climbs
 from jaxscore.estimation.engine import Engine
+from jaxscore.estimation.false_edges import climb_past_false_edges
 from jaxscore.models.base import Model
 
 MOST_PATTERNS = 4096
@@ -30,7 +31,8 @@ def climb_choices(engine: Engine, starts: Climbs, steps: int) -> Climbs:
         each = patterns.shape[1]
         points, units = origins.view.point.repeat(each, 0), origins.view.unit.repeat(each, 0)
         points[:, first:] = patterns.reshape(-1, len(options))
-        return engine.run(engine.begin(origins.series.repeat(each), points, units), steps)
+        begun = engine.begin(origins.series.repeat(each), points, units)
+        return climb_past_false_edges(engine, begun, steps)
 
     if math.prod(map(len, options)) <= MOST_PATTERNS:
         every = np.array(list(itertools.product(*options)))

@@ -38,6 +38,13 @@ State = tuple[Array, ...]
 """The lags, latest first."""
 
 
+class _DensityMixture(Mixture):
+    """A mixture of laws that have a `pdf`, which spares a log and an exp for each."""
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return log(self._average([law.pdf(y) for law in self.components]))  # type: ignore[attr-defined]
+
+
 class MTD(Model):
     """y[t] is signs[i] * y[t-i] plus a draw from `binding`, with lag i chosen by its weight.
 
@@ -138,7 +145,7 @@ class MTD(Model):
         # A weight of exactly 0 would make the derivatives in the others NaN.
         least = jnp.finfo(state[0].dtype).tiny ** 0.25
         lagged = zip(self._signs(params), state, strict=True)
-        return Mixture(
+        return (_DensityMixture if hasattr(self.binding, "pdf") else Mixture)(
             tuple(log(jnp.maximum(weight, least)) for weight in self._weights(params)),
             tuple(self._law(params, sign * lag) for sign, lag in lagged),
         )
