@@ -73,7 +73,9 @@ def measures(fit: js.Fit, y: pd.Series) -> pd.Series:
         return js.circular.goodness_of_fit(fit)
     dispersion = 1 - np.cos(y - fit.filtered["loc"]).mean()
     walk = 1 - np.cos(y.diff()).mean()
-    return pd.Series({"D": dispersion, "s2": -2 * np.log1p(-dispersion), "A": 1 - dispersion / walk})
+    return pd.Series(
+        {"D": dispersion, "s2": -2 * np.log1p(-dispersion), "A": 1 - dispersion / walk}
+    )
 
 
 def main() -> None:
@@ -103,7 +105,9 @@ def main() -> None:
     print(f"\nNot equal to the printed digit: {'; '.join(differing) or 'nothing'}.")
     for link, printed_ar in (("probit", 0.52), ("tan", 0.35)):
         held = js.fit(js.CAR(1, link), y, fixed={"loc": 0}).params["ar1"]
-        print(f"CAR(1), {link}, about the mean direction: ar1 {held:.3f}; the text has {printed_ar}.")
+        print(
+            f"CAR(1), {link}, about the mean direction: ar1 {held:.3f}; the text has {printed_ar}."
+        )
     if missed:
         raise SystemExit(f"Not at the independent maximum: {', '.join(missed)}.")
     print(f"Every row is within {TOLERANCE:g} of its independent maximum.")

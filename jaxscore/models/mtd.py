@@ -123,7 +123,7 @@ class MTD(Model):
                 f"{self!r} leaves its signs to be searched. Give them, as in "
                 f"signs={(1,) * self.p}, or use the model of a fit."
             )
-        return self.signs or [params[name] for name in self.choices]
+        return self.signs or [jax.lax.stop_gradient(params[name]) for name in self.choices]
 
     def _weights(self, params: Params) -> list[Any]:
         weights = [params[name] for name in self._weight_names]

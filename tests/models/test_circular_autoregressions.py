@@ -1,0 +1,124 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import jaxscore as js
+from tests.catalogue.circular import CAR, SCARMA
+
+Y = np.array([-2.2, -3.0, 2.8, 0.5, 1.0])
+
+
+def wrap(angle):
+    return np.angle(np.exp(1j * angle))
+
+
+@pytest.fixture(scope="module")
+def centred():
+    y = np.deg2rad(js.datasets.black_mountain().to_numpy())
+    return wrap(y - stats.circmean(y))
+
+
+def test_scar_has_the_check_values():
+    params, y = {"loc": 3, "ar1": 0.8, "concentration": 2}, [*Y, np.nan]
+    whole, conditional = (js.evaluate(js.SCARMA(conditional=c), params, y) for c in (False, True))
+    means = [3, 3.706763725, 3.223532399, 2.841064535, 2.521222285, 2.272562059]
+    np.testing.assert_allclose(whole.filtered["loc"], wrap(np.array(means)), atol=1e-9)
+    assert (conditional.loglik, conditional.nobs) == (pytest.approx(-8.294496811, abs=1e-9), 4)
+    assert (whole.loglik, whole.nobs) == (pytest.approx(-8.294496811 - 1.724837265, abs=1e-9), 5)
+
+
+def test_scarma_is_its_recursion_also_across_a_gap(centred):
+    y = np.where(np.arange(72) == 20, np.nan, centred)
+    params = {"loc": 0.2, "ar1": 0.7, "ar2": -0.2, "ma1": 0.3, "ma2": 0.1, "concentration": 2}
+    sines, scores, total = [0, 0], [0, 0], 0
+    for t, value in enumerate(y):
+        mean = 0.2 + 0.7 * sines[-1] - 0.2 * sines[-2] + 0.3 * scores[-1] + 0.1 * scores[-2]
+        total += 0 if 20 <= t <= 22 else stats.vonmises(2, mean).logpdf(value)
+        sines.append(np.nan_to_num(np.sin(value - 0.2)))
+        scores.append(np.nan_to_num(np.sin(value - mean)))
+    fit = js.evaluate(js.SCARMA(2, 2), params, y)
+    assert (fit.loglik, fit.nobs) == (pytest.approx(total, abs=1e-9), 69)
+
+
+@pytest.mark.parametrize(
+    ("model", "loglik", "printed"),
+    [
+        (js.SCARMA(), -71.486889, (-0.60, 1.24, 3.00, 0.190, 0.421, 0.263)),
+        (js.IAR(), -81.129614, (-0.03, 0.68, 2.46, 0.239, 0.547, 0.071)),
+        (js.IAR(link="tan"), -81.638617, (0.08, 0.67, 2.44, 0.242, 0.555, 0.060)),
+    ],
+    ids=["scar", "probit", "tan"],
+)
+def test_black_mountain_gives_the_papers_rows_from_any_origin(centred, model, loglik, printed):
+    fit = js.fit(model, centred)
+    assert fit.loglik == pytest.approx(loglik, abs=1e-6)
+    measures = js.circular.goodness_of_fit(fit)
+    assert (*fit.params.round(2), *measures[["D", "s2", "A"]].round(3)) == printed
+    assert js.fit(model, js.datasets.black_mountain()).loglik == pytest.approx(loglik, abs=1e-6)
+
+
+def test_car_is_a_gaussian_autoregression_with_a_jacobian(centred):
+    x = special.ndtri(0.5 + wrap(centred - 0.1) / (2 * math.pi))
+    terms = stats.norm(0.5 * np.append(0, x[:-1]), 0.4).logpdf(x) - stats.norm.logpdf(x)
+    fit = js.evaluate(CAR.model, CAR.params | {"loc": 0.1}, centred)
+    assert fit.loglik == pytest.approx(terms.sum() - 72 * math.log(2 * math.pi), abs=1e-9)
+
+
+def test_car_passes_over_a_spike_at_its_barrier(centred):
+    fit = js.fit(CAR.model, centred)
+    assert abs(fit.params["loc"]) < 0.3
+    assert fit.params["scale"] < 1
+    assert (fit.optima.loc[fit.optima["loglik"] > fit.loglik, "flaw"] != "").all()
+
+
+def test_car_finds_a_barrier_that_lies_among_the_data():
+    params = {"loc": 3.0, "ar1": 0.9, "scale": 0.5}
+    for seed in range(4):
+        y = js.simulate(CAR.model, params, 600, seed=seed)
+        assert js.fit(CAR.model, y).loglik >= js.evaluate(CAR.model, params, y).loglik
+
+
+def test_scar_information_has_the_check_value_and_the_linear_limit():
+    def variances(**params):
+        fit = js.evaluate(js.SCARMA(), {"loc": 1.0, **params}, Y)
+        return 5 * np.diag(fit.cov("asymptotic"))
+
+    assert variances(ar1=0.8, concentration=2)[0] == pytest.approx(1.80, abs=0.005)
+    # A concentrated SCAR(1) is a Gaussian AR(1).
+    found = variances(ar1=0.8, concentration=1e6)
+    np.testing.assert_allclose(found, [1e-6 / 0.2**2, 1 - 0.8**2, 2e12], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "params"),
+    [
+        (js.SCARMA(), {"loc": -0.6, "ar1": 1.24, "concentration": 3.0}),
+        (SCARMA.model, SCARMA.params),
+    ],
+    ids=["scar", "scarma"],
+)
+def test_information_is_the_average_hessian(model, params):
+    paths = js.simulate(model, params, 600, paths=256, seed=3)
+    fits = [js.evaluate(model, params, y) for y in paths]
+    average = -sum(fit.hessian for fit in fits).to_numpy() / len(fits)
+    information = np.linalg.inv(fits[0].cov("asymptotic"))
+    size = np.sqrt(np.diag(information))
+    np.testing.assert_allclose((average - information) / np.outer(size, size), 0, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: js.SCARMA(-1), "p must be"),
+        (lambda: js.SCARMA(1, 0.5), "q must be"),
+        (lambda: js.SCARMA(conditional="yes"), "True or False"),
+        (lambda: js.IAR(link="logit"), "probit, tan"),
+        (lambda: js.CAR(0), "p must be"),
+        (lambda: js.simulate(js.CAR(), CAR.params | {"ar1": 1.2}, 10), "be stationary"),
+    ],
+)
+def test_bad_specifications_are_refused(call, message):
+    with pytest.raises(js.SpecificationError, match=message):
+        call()
