@@ -71,7 +71,6 @@ def _refuse_missing_codes(values: np.ndarray, unit: str | None, place: Place) ->
         if others.max(initial=0) <= turn + _ROUNDING and (coded & (sizes > turn)).any():
             position = int(np.argmax(coded & (sizes > turn)))
             problem = f"while its other directions lie within one turn. {_MARK_MISSING}"
-            advice = "" if unit else " If it is an angle, give the unit with angles='degrees'."
-            raise place.refuse(
-                values[position], position, problem + advice * (sizes[position] <= 360)
-            )
+            if unit is None and sizes[position] <= TURNS["degrees"]:
+                problem += " If it is an angle, give the unit with angles='degrees'."
+            raise place.refuse(values[position], position, problem)
