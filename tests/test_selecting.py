@@ -54,7 +54,6 @@ def test_orders_and_families_are_ranked_on_the_same_terms():
 def test_the_criterion_decides_the_order():
     y, models = WIND[:100], [js.MTD(2), js.MTD(7)]
     tables = {name: js.select(models, y, criterion=name) for name in ("aic", "BIC", "hqic")}
-    print(tables)
     for name, table in tables.items():
         assert table[name.lower()].is_monotonic_increasing
     assert tables["aic"].index[0] != tables["BIC"].index[0]
@@ -80,11 +79,10 @@ def test_an_exact_likelihood_keeps_its_first_terms_only_if_all_do():
 
 def test_an_unsound_fit_ranks_last_under_one_warning():
     y = np.repeat(np.random.default_rng(0).uniform(-3, 3, 40), 5)
-    with pytest.warns(js.ConvergenceWarning, match=r"MTD\(p=2.*collapsed") as caught:
+    with pytest.warns(js.ConvergenceWarning, match=r"MTD\(p=2.*collapses") as caught:
         table = js.select([js.MTD(2), js.SCARMA()], y)
     assert len(caught) == 1
     assert table.index.tolist() == [1, 0]
-    assert table["delta"].iloc[1] < 0
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,14 @@ from jax import Array
 
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel
 
 _SIGNIFICANCE = 1e-4
 
 
 @Kernel
+@natively()
 def _mean_directions(model: Model, params: Params, rows: Rows) -> Array:
     def direction(state: object, row: Rows) -> Array:
         return model.predict(params, state, *row.extra).mean()

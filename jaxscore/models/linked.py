@@ -54,7 +54,9 @@ class _Linked(CircularAutoregression):
         return shifted(state, 0.0)
 
     def _candidate_loc(self, y: Array, draw: Draw) -> Array:
-        return jnp.where(draw.index == 1, _least_crossed(y) + math.pi, super()._candidate_loc(y, draw))
+        return jnp.where(
+            draw.index == 1, _least_crossed(y) + math.pi, super()._candidate_loc(y, draw)
+        )
 
 
 def _least_crossed(y: Array) -> Array:

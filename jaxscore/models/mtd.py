@@ -25,7 +25,7 @@ from jaxscore.models.score_driven import checked_law
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.numerics.constraints import Constraint, Simplex
 from jaxscore.numerics.domains import Domain, circle, unit
-from jaxscore.numerics.elementary import cos, exp, log, sin
+from jaxscore.numerics.elementary import cos, exp, log, natively, sin, wrap
 from jaxscore.numerics.kernels import Kernel, precision
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.numerics.statistics import average, previous
@@ -142,11 +142,9 @@ class MTD(Model):
         return tuple(jax.random.uniform(key, (self.p,), minval=-math.pi, maxval=math.pi))
 
     def predict(self, params: Params, state: State, *x: Array) -> Mixture:
-        # A weight of exactly 0 would make the derivatives in the others NaN.
-        least = jnp.finfo(state[0].dtype).tiny ** 0.25
         lagged = zip(self._signs(params), state, strict=True)
         return (_DensityMixture if hasattr(self.binding, "pdf") else Mixture)(
-            tuple(log(jnp.maximum(weight, least)) for weight in self._weights(params)),
+            tuple(map(_log_weight, self._weights(params))),
             tuple(self._law(params, sign * lag) for sign, lag in lagged),
         )
 
@@ -202,11 +200,16 @@ class MTD(Model):
 
     def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
         law = self._law(params)
+        collapsed = law.logpdf(getattr(law, self._location)) > _SPIKE
+        if self.choices and issubclass(self.binding, WrappedCauchy):
+            # Once most terms repeat a lag, the best pattern has no maximum. The others that
+            # do have one must not win by default.
+            steps = [rows.y - previous(rows.y, lag) for lag in range(1, self.p + 1)]
+            repeats = (abs(wrap(jnp.stack(steps))) < 1e-9).any(0) & rows.counted
+            collapsed |= 2 * repeats.sum() > rows.counted.sum()
         return {
-            "the binding density has collapsed onto directions that repeat exactly, as rounded "
-            "ones do (dist.VonMises is not prone to this)": (
-                law.logpdf(getattr(law, self._location)) > _SPIKE
-            )
+            "so many directions repeat exactly, as rounded ones do, that the binding density "
+            "collapses onto them (binding=dist.VonMises does not)": collapsed
         }
 
     # What a fit reports.
@@ -232,17 +235,24 @@ class MTD(Model):
         """The recursions of the first and of the second trigonometric moment."""
         values = {n: np.float64(v) for n, v in checked_values(self, params, "params", True).items()}
         weights, signs = np.array(self._weights(values)), np.array(self.signs)
-        moments = np.asarray(_binding_moments(self, values))
-        if not np.isfinite(moments).all():
+        first, second = np.asarray(_binding_moments(self, values))
+        # Quadrature cannot see a law that is a single point.
+        moments = (first, first**2 if abs(first) >= 1 - 1e-15 else second)
+        return [mtd_moments.lag_matrices(weights, signs, moment) for moment in moments]
+
+    def _recursion(self, params: Any) -> np.ndarray:
+        """That of the first moment, if the process is stationary."""
+        matrices = self._lag_matrices(params)
+        if not Stationarity(*map(mtd_moments.spectral_radius, matrices)).stationary:
             raise SpecificationError(
                 "The binding law in params is a single point, so the process is not stationary. "
                 "Move its parameters off their bounds."
             )
-        return [mtd_moments.lag_matrices(weights, signs, moment) for moment in moments]
+        return matrices[0]
 
     def _autocovariances(self, params: Any, lags: int) -> np.ndarray:
         lags = whole_number("lags", lags, 0, _MOST_LAGS)
-        return mtd_moments.autocovariances(self._lag_matrices(params)[0], lags)
+        return mtd_moments.autocovariances(self._recursion(params), lags)
 
     def stationarity(self, params: Any) -> Stationarity:
         """The spectral radii `first_order` and `second_order`. Below 1 they mean `stationary`."""
@@ -264,11 +274,17 @@ class MTD(Model):
             at = np.array(np.nan)
         if not np.isfinite(at).all():
             raise SpecificationError("frequencies must be finite numbers, in radians a step.")
-        density = mtd_moments.spectral_density(self._lag_matrices(params)[0], at.ravel())
+        density = mtd_moments.spectral_density(self._recursion(params), at.ravel())
         return density.reshape(at.shape)[()]
 
 
+def _log_weight(weight: Array) -> Array:
+    """At a weight of 0 a plain log would make the derivatives in the other weights NaN."""
+    return jnp.where(weight > 0, log(jnp.where(weight > 0, weight, 1)), -jnp.inf)
+
+
 @Kernel
+@natively()
 def _binding_moments(model: MTD, params: Params) -> Array:
     law = model._law(params)
     return jnp.stack([law.resultant(), law.expect(lambda y: jnp.exp(2j * y))])

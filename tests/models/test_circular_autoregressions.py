@@ -85,7 +85,13 @@ def test_scar_information_has_the_check_value_and_the_linear_limit():
         fit = js.evaluate(js.SCARMA(), {"loc": 1.0, **params}, Y)
         return 5 * np.diag(fit.cov("asymptotic"))
 
-    assert variances(ar1=0.8, concentration=2)[0] == pytest.approx(1.80, abs=0.005)
+    generator, z, total = np.random.default_rng(0), np.zeros(20_000), np.zeros(2)
+    for step in range(130):
+        z = generator.vonmises(0.8 * np.sin(z), 2)
+        total += (step >= 30) * np.mean([(1 - 0.8 * np.cos(z)) ** 2, np.sin(z) ** 2], 1) / 100
+    found = variances(ar1=0.8, concentration=2)
+    np.testing.assert_allclose(found[:2], 1 / (1.395549316 * total), rtol=0.003)
+    assert found[0] == pytest.approx(1.80, rel=0.01)  # a check value that was itself simulated
     # A concentrated SCAR(1) is a Gaussian AR(1).
     found = variances(ar1=0.8, concentration=1e6)
     np.testing.assert_allclose(found, [1e-6 / 0.2**2, 1 - 0.8**2, 2e12], rtol=1e-3)
@@ -100,8 +106,9 @@ def test_scar_information_has_the_check_value_and_the_linear_limit():
     ids=["scar", "scarma"],
 )
 def test_information_is_the_average_hessian(model, params):
-    paths = js.simulate(model, params, 600, paths=256, seed=3)
-    fits = [js.evaluate(model, params, y) for y in paths]
+    fits = [
+        js.evaluate(model, params, js.simulate(model, params, 20_000, seed=s)) for s in range(10)
+    ]
     average = -sum(fit.hessian for fit in fits).to_numpy() / len(fits)
     information = np.linalg.inv(fits[0].cov("asymptotic"))
     size = np.sqrt(np.diag(information))

@@ -135,15 +135,21 @@ def test_sandwich_errors_are_those_of_numerical_scores():
     np.testing.assert_allclose(fit.cov("sandwich"), bread @ scores @ scores.T @ bread, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("signs", "lag"), [((1, 1), 2), ((-1, -1), 1)])
-def test_a_weight_at_zero_is_a_boundary(signs, lag):
-    # Data from the opposite sign at one lag give that lag no weight.
-    optimum = js.fit(js.MTD(2), simulated([0.5, 0.5], (1, -1), 300, rho=0.6, seed=2))
-    row = np.flatnonzero((optimum.optima[["sign1", "sign2"]] == signs).all(axis=1))[0]
-    fit = optimum.optimum(row)
-    assert fit.status in ("boundary", "converged")
-    print(fit.params, fit.status)
-    assert f"The weight of lag {lag} is at its boundary of 0" in fit.summary()
+@pytest.mark.parametrize(("used", "idle"), [(1, 2), (2, 1)])
+def test_a_weight_at_zero_is_a_boundary(used, idle):
+    # One lag explains every step, and leaves no outliers for the other.
+    y = np.random.default_rng(0).normal(0, 0.3, 300)
+    y[:2] = 1.0, 2.5
+    for t in range(2, 300):
+        y[t] += y[t - 1] if used == 1 else -y[t - 2]
+    fit = js.fit(js.MTD(2), y % (2 * math.pi))
+    optima = fit.optima
+    assert len(optima) == 4
+    fit = fit.optimum(np.flatnonzero((optima["sign2"] == -1) & (optima["sign1"] == 1))[0])
+    assert (fit.status, fit.converged) == ("boundary", True)
+    assert fit.params["weight1"] == pytest.approx(used == 1, abs=1e-6)
+    assert f"The weight of lag {idle} is at its boundary of 0" in fit.summary()
+    assert np.isfinite(fit.std_errors["rho"])
 
 
 def test_every_pattern_of_order_seven_runs_in_one_kernel(compilations):
@@ -180,7 +186,7 @@ def test_stepwise_search_finds_what_the_full_one_does(monkeypatch):
 
 def test_a_binding_that_collapses_onto_repeats_is_reported():
     y = np.repeat(np.random.default_rng(0).uniform(-3, 3, 40), 5)
-    with pytest.warns(js.ConvergenceWarning, match="collapsed onto directions that repeat"):
+    with pytest.warns(js.ConvergenceWarning, match="directions repeat exactly"):
         js.fit(js.MTD(2), y)
 
 

@@ -76,9 +76,9 @@ def test_the_other_laws_are_fitted_from_default_starts(law, shape):
 
 def information(model, params):
     """Of one observation, without the rows that have none."""
-    fit = js.evaluate(model, params, [0.1, 0.2, 0.4, 0.3])
+    fit = js.evaluate(model, params, np.linspace(0, 1, 20_000))
     known = fit.cov("asymptotic").dropna(how="all").dropna(axis=1)
-    return known * 0 + np.linalg.inv(known) / 4
+    return known * 0 + np.linalg.inv(known) / fit.nobs
 
 
 def test_information_has_the_check_values():
@@ -97,10 +97,8 @@ def test_information_has_the_check_values():
 def test_information_is_the_average_hessian(case):
     model, params = CASES[case]
     expected = information(model, params)
-    paths = js.simulate(model, params, 600, paths=256, seed=3)
+    paths = [js.simulate(model, params, 20_000, seed=seed) for seed in range(10)]
     total = sum(js.evaluate(model, params, y).hessian for y in paths)
-    average = -total.loc[expected.index, expected.index] / paths.size
-    # The first observation, which the filter knows exactly, tells of omega in a short series.
+    average = -total.loc[expected.index, expected.index] / np.size(paths)
     size = np.sqrt(np.diag(expected))
-    print((average - expected) / np.outer(size, size))
-    np.testing.assert_allclose((average - expected) / np.outer(size, size), 0, atol=0.05)
+    np.testing.assert_allclose((average - expected) / np.outer(size, size), 0, atol=0.02)
