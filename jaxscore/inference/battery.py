@@ -10,6 +10,9 @@ from jaxscore.inference.kalliovirta import Sample
 from jaxscore.inference.predictions import Predictions
 from jaxscore.inference.serial import ChiSquared
 
+_MOST_SKEWNESS = 0.15
+_SKEWED = "skewed score: rejects too often"
+
 Row = tuple[str, str, ChiSquared]
 """The test, what it is on, and its result."""
 
@@ -56,7 +59,7 @@ class Battery:
 
         def through_filter(count: int) -> np.ndarray:
             pushes = past(count)[..., None] * [other == name for other in self.link_scores]
-            changes = np.zeros((count, len(predictions.model.parameters)))
+            changes = np.zeros((count, len(predictions.params)))
             return sensitivity.responses(predictions, changes, pushes, self._density_slopes)[:, 0]
 
         count = lags + len(predictions.free)
@@ -70,12 +73,16 @@ class Battery:
         for name, u in self.link_scores.items():
             if np.isnan(u).all():
                 continue
-            yield from (("Q", name, serial.portmanteau(u, count)) for count in lags)
-            yield from (("Q*", name, serial.portmanteau(u, count, robust=True)) for count in lags)
-            yield "automatic Q*", name, serial.automatic_portmanteau(u)
             omitted = self.omitted_scores(name, max(lags))[terms]
-            for count in lags:
-                yield "LM", name, serial.lagrange_multiplier(self.scores[terms], omitted, count)
+            # These three take their variance from the very products that they add up.
+            studentised = [
+                *(("Q*", serial.portmanteau(u, count, robust=True)) for count in lags),
+                ("automatic Q*", serial.automatic_portmanteau(u)),
+                *(("LM", serial.lagrange_multiplier(self.scores[terms], omitted, n)) for n in lags),
+            ]
+            note = _SKEWED if serial.product_skewness(u) > _MOST_SKEWNESS else ""
+            yield from (("Q", name, serial.portmanteau(u, count)) for count in lags)
+            yield from ((test, name, result._replace(note=note)) for test, result in studentised)
 
     def residual_tests(
         self, names: Sequence[str], lags: Sequence[int], reference: "Battery"

@@ -69,9 +69,10 @@ def _covariance(moments: Moments, sample: Sample, scores: np.ndarray) -> np.ndar
     """That of the moments, with the information matrix from `scores`."""
     rows = _complete(moments)
     g = moments.values[rows]
-    if len(rows) <= g.shape[1] + scores.shape[1] or not np.isfinite(scores).all():
+    information = scores.T @ scores / max(len(scores), 1)
+    if len(rows) <= g.shape[1] + scores.shape[1] or not np.isfinite(information).all():
         return np.full((g.shape[1],) * 2, np.nan)
-    white = _whitener(scores.T @ scores / len(scores))
+    white = _whitener(information)
     psi = g.T @ sample.scores[rows] / len(rows)
     if sample.slopes is None:
         # The generalised information equality, which holds across a jump too.

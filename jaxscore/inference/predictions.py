@@ -12,12 +12,14 @@ from jaxscore.distributions.base import Distribution
 from jaxscore.estimation.panel import Panel
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel
 
 _BLOCK = 256
 
 
 @Kernel
+@natively()
 def _laws(model: Model, params: Params, rows: Rows) -> Distribution:
     states = run(model, params, rows).states
     return jax.vmap(lambda state, row: model.predict(params, state, *row.extra))(states, rows)
@@ -48,7 +50,10 @@ def take(stacked: Any, rows: np.ndarray) -> Any:
 
 @dataclass(frozen=True)
 class Predictions:
-    """A model's pass over the one series of `panel`. `free` names the estimated parameters."""
+    """A model's pass over the one series of `panel`.
+
+    `params` are in the model's order, and `free` names those that were estimated.
+    """
 
     model: Model
     params: Params

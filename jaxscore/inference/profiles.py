@@ -13,6 +13,7 @@ from jaxscore.estimation.search import Options, search
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows, run
 from jaxscore.numerics.domains import Domain
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel, fused
 
 _LANES = 32
@@ -38,6 +39,7 @@ def grid(domain: Domain, estimate: float, reach: float, points: int) -> np.ndarr
 
 
 @Kernel
+@natively()
 def _logliks(model: Model, vectors: Array, rows: Rows) -> Array:
     def loglik(vector: Array, rows: Rows) -> Array:
         params = dict(zip(model.parameters, vector, strict=True))

@@ -14,7 +14,7 @@ from jaxscore.inference.predictions import Predictions
 from jaxscore.inference.residuals import links
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows, first_row
-from jaxscore.numerics.elementary import log
+from jaxscore.numerics.elementary import log, natively
 from jaxscore.numerics.kernels import Kernel, fused
 
 _LANES = 8
@@ -42,6 +42,7 @@ def _push(state: Any, link_vector: Callable[[Any], Array], pushes: Array) -> Any
 
 
 @Kernel
+@natively()
 def _responses(model: Model, params: Params, rows: Rows, changes: Params, pushes: Array) -> Array:
     """By lane and row, the change in every real number of the law."""
     recursion = Recursion(model, params, first_row(rows))
@@ -81,7 +82,7 @@ def responses(
     for first in range(0, len(changes), _LANES):
         cases = np.minimum(np.arange(first, first + _LANES), len(changes) - 1)
         padded = np.pad(pushes[cases], ((0, 0), (0, predictions.panel.capacity - length), (0, 0)))
-        change = dict(zip(model.parameters, changes[cases].T, strict=True))
+        change = dict(zip(predictions.params, changes[cases].T, strict=True))
         moved = np.asarray(_responses(model, predictions.params, predictions.rows, change, padded))
         # A regime of weight 0 has no effect, though its log weight has no finite derivative.
         moved = np.where((slopes == 0).all(1), 0, moved[:, :length])
@@ -92,13 +93,14 @@ def responses(
 
 def parameter_slopes(predictions: Predictions, link_count: int, slopes: np.ndarray) -> np.ndarray:
     """`responses` to each free parameter."""
-    names = list(predictions.model.parameters)
+    names = list(predictions.params)
     changes = np.eye(len(names))[[names.index(name) for name in predictions.free]]
     pushes = np.broadcast_to(0.0, (len(changes), predictions.length, link_count))
     return responses(predictions, changes, pushes, slopes)
 
 
 @Kernel
+@natively()
 def _growth(model: Model, params: Params, rows: Rows) -> Array:
     """At each row, the log of the factor by which an error in the state grows."""
     recursion = Recursion(model, params, first_row(rows))

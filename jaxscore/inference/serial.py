@@ -9,6 +9,7 @@ import numpy as np
 _SWITCH = 2.4
 # The share of a regressor's length below which the others are taken to span it.
 _SPANNED = 1e-6
+_LARGEST = 1e150  # whose square is finite
 
 
 class ChiSquared(NamedTuple):
@@ -17,6 +18,7 @@ class ChiSquared(NamedTuple):
     statistic: float
     df: int
     lags: int = 0
+    note: str = ""
 
     @property
     def pvalue(self) -> float:
@@ -89,13 +91,23 @@ def lagrange_multiplier(scores: np.ndarray, candidates: np.ndarray, lags: int) -
 
     At a maximum the scores explain nothing, so this is T times the uncentred R squared.
     """
-    if not (np.isfinite(scores).all() and np.isfinite(candidates).all()):
+    # A filter that is not invertible has derivatives that explode.
+    if not all((abs(part) < _LARGEST).all() for part in (scores, candidates)):
         return ChiSquared(math.nan, 0, lags)
     fitted = _extended(np.empty((len(scores), 0)), scores, scores.shape[1])
     added = _extended(fitted, candidates, lags)[:, fitted.shape[1] :]
     if not 0 < added.shape[1] < len(scores) - fitted.shape[1]:
         return ChiSquared(math.nan, 0, lags)
     return ChiSquared(float((added.sum(0) ** 2).sum()), added.shape[1], lags)
+
+
+def product_skewness(u: np.ndarray) -> float:
+    """The skewness of a sum of products u[t] u[t-j], if the values are independent."""
+    seen = u[~np.isnan(u)]
+    if not 0 < (largest := abs(seen).max()) < math.inf:
+        return math.nan
+    z = seen / largest
+    return float(np.mean(z**3) ** 2 / np.mean(z**2) ** 3 / math.sqrt(len(z)))
 
 
 def bowman_shenton(residuals: np.ndarray) -> ChiSquared:

@@ -74,7 +74,7 @@ def likelihood_profiles(
     """
     groups = list(table.groupby("parameter", sort=False))
     drop = None if level is None else NormalDist().inv_cdf((1 + probability("level", level)) / 2)
-    figure, axes = style.tiled(len(groups), 3 + (len(groups) > 9), 1.8)
+    figure, axes = style.tiled(len(groups), 3, 1.7)
     for panel, (name, part) in zip(axes, groups, strict=True):
         part = part.sort_values("value")
         values, heights = part["value"].to_numpy(), part["loglik"].to_numpy() - loglik
@@ -86,7 +86,7 @@ def likelihood_profiles(
         if level and drop:
             limit = f"{100 * level:g}% confidence limit"
             panel.axhline(-(drop**2) / 2, color=GREY, linestyle="--", linewidth=0.8, label=limit)
-        panel.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
+        panel.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
         panel.set_xlabel(str(name))
-    figure.supylabel("Log-likelihood less that at the estimate", fontsize="medium")
+    figure.supylabel("Relative log-likelihood", fontsize="medium")
     return style.legend(figure)

@@ -85,14 +85,15 @@ def sampling_distributions(
     Estimates far out are left off the axis, and counted in the panel's title.
     """
     table, true = style.as_table(estimates, "Estimate"), dict({} if truth is None else truth)
-    figure, axes = style.tiled(table.shape[1], 3 + (table.shape[1] > 9), 1.8)
+    figure, axes = style.tiled(table.shape[1], 3, 1.8)
     for panel, (name, column) in zip(axes, table.items(), strict=True):
         values = column[np.isfinite(column)].to_numpy()
         if len(values):
             low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
             reach = _FAR_OUT * (high - low) or np.inf
             shown = values[(values >= low - reach) & (values <= high + reach)]
-            _histogram(panel, shown, _edges(shown), len(values), "Estimates")
+            if np.ptp(shown) > 1e-12 * abs(median):
+                _histogram(panel, shown, _edges(shown), len(values), "Estimates")
             panel.axvline(median, color=BLUE, linestyle="--", label="Median estimate")
             if off := len(values) - len(shown):
                 panel.set_title(f"{off:,} of {len(values):,} off the axis", fontsize="small")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
+from matplotlib import pyplot, ticker
 from matplotlib.figure import Figure
 
 from jaxscore.data.angles import Angles
@@ -56,9 +56,11 @@ def spectrum(periodogram: Table, model: Table | None = None) -> Figure:
     # The transform of a determinant may dip below 0, which a log scale would hide.
     if lines and np.min(lines) > 0:
         axes.set_yscale("log", nonpositive="mask")
+        narrow = np.max(lines) < 100 * np.min(lines)
+        axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")
-        axes.set_ylim(np.min(lines) / 10, 2 * max(np.max(lines), table.max().max()))
+        axes.set_ylim(np.min(lines) / 3, 1.5 * max(np.max(lines), table.max().max()))
     style.direction_ticks(axes.xaxis, Angles(cut=0.0), per_turn=8)
     axes.set(xlim=(0, math.pi), xlabel="Frequency (radians a step)", ylabel="Spectral density")
     return style.legend(figure)

@@ -34,9 +34,13 @@ def _band_panel(axes: Axes, at: np.ndarray, parts: list, labels: list, unit: Ang
         line_at, centre, *band = style.broken_at_cut(unit, at, centre, *band)
         style.direction_ticks(axes.yaxis, unit)
     axes.plot(at, y, ".", color=GREY, markersize=_dot_size(len(y)), label="Data")
-    axes.plot(line_at, centre, color=RED, linewidth=0.6 + 0.6 * (len(y) < 600), label=labels[0])
+    axes.plot(line_at, centre, color=RED, linewidth=0.8 + 0.4 * (len(y) < 300), label=labels[0])
     if band:
         axes.fill_between(line_at, *band, color=BLUE, alpha=0.25, linewidth=0, label=labels[1])
+    if not unit and (reach := np.nanmax(y) - np.nanmin(y)) > 0:
+        # One wild prediction must not flatten the data.
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, np.nanmin(y) - reach), min(high, np.nanmax(y) + reach))
 
 
 def _weights_panel(axes: Axes, at: np.ndarray, weights: pd.DataFrame) -> None:
@@ -102,21 +106,29 @@ def regime_probabilities(weights: pd.DataFrame, posterior: pd.DataFrame | None =
 
 @style.styled
 def parameter_paths(
-    paths: Table, *, angles: Angles | str | None = None, circular: Collection[str] = ()
+    paths: Table,
+    *,
+    angles: Angles | str | None = None,
+    circular: Collection[str] = (),
+    label: str = "One step ahead",
 ) -> Figure:
     """A panel for each column. Those named in `circular` are directions in the unit `angles`."""
     table = style.as_table(paths, "Value")
-    figure, axes = style.stacked(table.shape[1], 2.4 if table.shape[1] == 1 else 1.6)
+    figure, axes = style.stacked(table.shape[1], max(2.4 - 0.4 * table.shape[1], 1.3))
     for panel, (name, column) in zip(axes, table.items(), strict=True):
         at, values = style.times(table.index), column.to_numpy()
         unit = style.as_angles(angles or "radians", column) if name in circular else None
         if not np.isfinite(values).any():
             panel.text(0.5, 0.5, "Does not exist", ha="center", transform=panel.transAxes)
             panel.set_yticks([])
-        if unit:
+        elif np.nanmax(values) - np.nanmin(values) <= 1e-10 * np.nanmax(abs(values)):
+            level = np.nanmax(values)
+            values = np.where(np.isnan(values), np.nan, level)
+            panel.set_yticks([level], [f"{level:.4g}"])
+        elif unit:
             at, values = style.broken_at_cut(unit, at, _on_axis(values, unit))
             style.direction_ticks(panel.yaxis, unit)
-        panel.plot(at, values, color=BLUE, linewidth=0.9)
+        panel.plot(at, values, color=BLUE, linewidth=0.9, label=label)
         panel.set_ylabel(style.with_unit(str(name), unit).replace(" (", "\n("))
     style.time_axis(axes[-1], table.index)
-    return figure
+    return style.legend(figure)

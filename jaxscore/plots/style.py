@@ -87,9 +87,13 @@ def legend(figure: Figure) -> Figure:
             if label and not label.startswith(("_child", "_container", "_nolegend")):
                 entries.setdefault(label, artist)
     if entries:
-        room = 14 * figure.get_figwidth() // (max(map(len, entries)) + 7)
-        rows = -(-len(entries) // max(int(room), 1))
-        columns = -(-len(entries) // rows)
+        widths = [len(label) + 9 for label in entries]
+
+        def fits(columns: int) -> bool:
+            return sum(map(max, np.array_split(widths, columns))) <= 14.5 * figure.get_figwidth()
+
+        room = max(filter(fits, range(1, len(entries) + 1)), default=1)
+        columns = -(-len(entries) // -(-len(entries) // room))
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
     return figure
 
@@ -229,3 +233,4 @@ def stems(axes: Axes, values: pd.Series, bound: float | None, label: str = "") -
         axes.axhspan(-bound, bound, color=BLUE, alpha=0.2, linewidth=0, zorder=0, label=NULL_BAND)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     axes.set_xlabel("Lag")
+    axes.margins(y=0.2)

@@ -127,6 +127,6 @@ def diagnostics(
         *battery.residual_tests(names, residual_lags, reference),
     ]
     return pd.DataFrame(
-        [(test, on, r.lags, r.statistic, r.df, r.pvalue) for test, on, r in rows],
-        columns=["test", "on", "lags", "statistic", "df", "pvalue"],
+        [(test, on, r.lags, r.statistic, r.df, r.pvalue, r.note) for test, on, r in rows],
+        columns=["test", "on", "lags", "statistic", "df", "pvalue", "note"],
     )

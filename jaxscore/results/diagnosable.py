@@ -58,7 +58,7 @@ class Diagnosable(Estimate):
         estimated: bool = True,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """Specification tests, a row each: `test`, `on`, `lags`, `statistic`, `df` and `pvalue`.
+        """One row for each test: `test`, `on`, `lags`, `statistic`, `df`, `pvalue`, `note`.
 
         On the score of each parameter of the distribution: Q, Q*, automatic Q* and LM. On the
         quantile residuals: Bowman-Shenton, and Kalliovirta's tests of normality, autocorrelation

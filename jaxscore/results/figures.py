@@ -117,12 +117,12 @@ def _moments(fit: Diagnosable) -> Figure:
         else:
             names = ("Mean speed", "Variance of speed") if i else ("Mean", "Variance")
         table |= {names[0]: means.iloc[:, i].to_numpy(), names[1]: variances[:, i]}
-    figure = series.parameter_paths(
-        pd.DataFrame(table, means.index), angles=fit._data.angles, circular=["Mean direction"]
+    return series.parameter_paths(
+        pd.DataFrame(table, means.index),
+        angles=fit._data.angles,
+        circular=["Mean direction"],
+        label=f"One-step-ahead moments of {', '.join(map(str, means))}",
     )
-    title = f"Conditional moments of {', '.join(map(str, means))}"
-    figure.suptitle(title, fontsize=9.5, parse_math=False, usetex=False)
-    return figure
 
 
 def _densities_at(law: Distribution, grid: Array) -> Array:
@@ -234,7 +234,7 @@ def _correlations(radians: np.ndarray, lags: int) -> np.ndarray:
 def _correlogram(fit: Diagnosable, lags: int | None = None, seed: int = 0) -> Figure:
     radians, model = _directions(fit), fit.model
     most = len(radians) - 1
-    lags = min(20, most // 2) if lags is None else whole_number("lags", lags, 1, most)
+    lags = min(20, 1 + most // 8) if lags is None else whole_number("lags", lags, 1, most)
     if hasattr(model, "acf") and hasattr(model, "pacf"):
         theory = np.stack([model.acf(fit._values, lags), model.pacf(fit._values, lags)], 1)
     else:
