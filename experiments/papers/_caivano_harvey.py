@@ -27,16 +27,12 @@ class Maxima:
 
     def __init__(self) -> None:
         self.rows: dict[str, dict[str, Any]] = {}
-        self.notes: list[str] = []
 
     def fit(self, entry: str, model: js.Model, **options: Any) -> js.Fit:
         y, known = reference.paper_series(entry), reference.paper_fit(entry)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", js.ConvergenceWarning)  # the report has the status
             fit = js.fit(model, y, **options)
-            if fit.loglik < known["loglik"] - _CLOSE:
-                wider = js.fit(model, y, starts=200, **options)
-                self.notes.append(f"{entry} with starts=200: {wider.loglik:.6f}, {wider.status}.")
         self.rows[entry] = {
             "ours": fit.loglik,
             "reference": known["loglik"],
@@ -52,7 +48,7 @@ class Maxima:
         print(f"\nMaxima\n{table.to_string(float_format='{:.6f}'.format)}")
         firm = table[table["target"] == "firm"]
         missed = firm.index[~(firm["difference"] > -_CLOSE)]
-        print(f"\n{len(firm) - len(missed)} of {len(firm)} firm maxima reached.", *self.notes)
+        print(f"\n{len(firm) - len(missed)} of {len(firm)} firm maxima reached.")
         if len(missed):
             raise SystemExit(f"Missed: {', '.join(missed)}")
 
