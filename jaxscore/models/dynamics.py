@@ -158,6 +158,10 @@ class Dynamics(Motion):
     def start(self, pilot: Pilot, draw: Draw) -> Start:
         phi, gain = _persistence_and_gain(pilot, draw)
         phi, gain = phi * (self.p > 0), gain * (self.q > 0)
+        if pilot.circular:
+            # Diffuse angles look persistent. Steps of a radian would make the filter chaotic.
+            longest = draw.first([0.55, 0.3, 0.4, 0.2], 0.8) * pilot.response * pilot.variance**-0.5
+            gain = jnp.clip(gain, -longest, longest)
         # The information of a first-order model (Harvey, Hurn and Thiele, 2019, equation 11).
         a = jnp.clip(phi - gain, -0.9, 0.99)
         memory = pilot.information / (1 - a**2)

@@ -15,6 +15,8 @@ from jaxscore.models.starts import Draw, Start
 from jaxscore.numerics.constraints import Constraint
 from jaxscore.numerics.domains import Domain, real
 
+_MOST_PARTS = 20
+
 
 class Sum(Motion):
     """Motions added together, as in `js.RandomWalk() + js.Seasonal(4)`. One score drives them all.
@@ -37,6 +39,10 @@ class Sum(Motion):
         self.parts = tuple(p for one in parts for p in getattr(one, "parts", (one,)))
 
     def __check_init__(self) -> None:
+        if len(self.parts) > _MOST_PARTS:
+            raise SpecificationError(
+                f"A sum takes at most {_MOST_PARTS} motions, not {len(self.parts)}."
+            )
         if sum(part.wanders for part in self.parts) > 1:
             raise SpecificationError(
                 "Two trends in one sum cannot be told apart. Keep one: js.RandomWalk(drift=True) "
@@ -63,11 +69,11 @@ class Sum(Motion):
         return given[0] if given else default
 
     @property  # type: ignore[misc]
-    def scaling(self) -> Scaling:
+    def scaling(self) -> Scaling:  # type: ignore[override]
         return self._agreed("scaling", "natural")
 
     @property  # type: ignore[misc]
-    def link(self) -> Link:
+    def link(self) -> Link:  # type: ignore[override]
         return self._agreed("link", None)
 
     @property

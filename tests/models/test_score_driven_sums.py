@@ -92,6 +92,8 @@ def test_a_scaling_given_to_one_part_holds_for_all():
         (lambda: js.Seasonal(1), "at least 2"),
         (lambda: js.Seasonal("week"), "number of rows"),
         (lambda: js.Seasonal(365.25), "harmonics=1"),
+        (lambda: js.Seasonal(10**9), "too long.*harmonics=1"),
+        (lambda: sum([js.Dynamics()] * 20, js.RandomWalk()), "at most 20 motions"),
         (lambda: js.Seasonal(12, 7), "from 1 to 6"),
         (lambda: js.Dynamics() + 1, "Only motions add up"),
         (lambda: js.RandomWalk() + js.LocalLinearTrend(), "Two trends"),
