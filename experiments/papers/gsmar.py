@@ -1,4 +1,4 @@
-"""The estimation examples of Virolainen's uGMAR vignette, its appendix, and a three-regime check."""
+"""The examples and the appendix of Virolainen's uGMAR vignette, and a three-regime check."""
 
 import warnings
 from collections.abc import Iterator
