@@ -15,6 +15,8 @@ from jax import Array, lax
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows, after_presample, presample_term
 from jaxscore.numerics.elementary import natively
+from jaxscore.numerics.kernels import fusing
+from jaxscore.numerics.staging import computed_once
 
 
 def _lanes(function: Callable) -> Callable:
@@ -87,11 +89,14 @@ class LaneLikelihood:
         def backward(done: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
             slopes, pull, total = carry
             t = length - 1 - done
-            term, (change, pull) = _lanes(reverse_step)(
-                constants, _at(stored, t), self._row(rows, t), pull
-            )
+            inputs = (constants, _at(stored, t), self._row(rows, t), pull)
+            if fusing():
+                term, (change, pull) = _lanes(computed_once(reverse_step))(ones, *inputs)
+            else:
+                term, (change, pull) = _lanes(reverse_step)(*inputs)
             return jax.tree.map(jnp.add, slopes, change), pull, total + term
 
+        ones = jnp.where(jnp.isnan(points[0]), 2, 1).astype(points.dtype)
         room = jax.tree.map(lambda a: lax.empty((len(rows.y), *a.shape), a.dtype), first)
         stored = lax.fori_loop(0, length, forward, (first, room))[1]
         zeros = jax.tree.map(jnp.zeros_like, smooth[:2])

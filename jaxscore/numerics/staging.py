@@ -6,6 +6,7 @@ differentiates each copy. So the step is traced once, repeated operations are me
 elementary functions are replaced, and whatever depends on the parameters alone is set apart.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,8 @@ from jax.extend import core
 from jaxscore.numerics.elementary import VECTORISED, natively, rebind
 
 _CONSTANT, _FIXED, _VARYING = range(3)
+_COSTLY = {*VECTORISED, "reciprocal", "log_gamma", "sqrt", "rsqrt", "tanh", "pow"}
+_LONG_CHAIN = 12
 
 
 @dataclass(frozen=True)
@@ -134,10 +137,32 @@ class _Graph:
                 pending += self.sources[value].inputs
         return [found[key] for key in sorted(found)]
 
-    def run(self, outputs: Sequence[int], given: dict[int, Array]) -> list[Array]:
+    def worth_keeping(self, outputs: Sequence[int]) -> set[int]:
+        """The values that several operations use, and that end a long chain of cheap ones."""
+        operations = self.needed(outputs)
+        uses = Counter([*outputs, *(i for operation in operations for i in set(operation.inputs))])
+        chains: dict[int, set[int]] = {}
+        kept = set()
+        for operation in operations:
+            value = operation.outputs[0]
+            if operation.name in _COSTLY or self.levels[value] == _CONSTANT:
+                continue
+            chain = {value}.union(*(chains.get(i, ()) for i in operation.inputs))
+            if uses[value] > 1 and len(chain) >= _LONG_CHAIN:
+                kept.add(value)
+            else:
+                chains[value] = chain
+        return kept
+
+    def run(
+        self, outputs: Sequence[int], given: dict[int, Array], one: Array | None = None
+    ) -> list[Array]:
         values = self.constants | given
+        kept = set() if one is None else self.worth_keeping(outputs)
         for operation in self.needed(outputs, given):
             results = operation.apply(*(values[i] for i in operation.inputs))
+            if operation.outputs[0] in kept and results[0].dtype == getattr(one, "dtype", None):
+                results = [results[0] / one, *results[1:]]
             values |= dict(zip(operation.outputs, results, strict=True))
         return [jnp.asarray(values[i]) for i in outputs]
 
@@ -166,15 +191,29 @@ class Staged:
         with natively():
             return self._graph.run(self._prepared, given)
 
-    def step(self, prepared: Sequence[Array], *varying: Any) -> Any:
-        """The function's result."""
+    def step(self, prepared: Sequence[Array], *varying: Any, one: Array | None = None) -> Any:
+        """The function's result. `computed_once` explains `one`."""
         values = [*prepared, *jax.tree.leaves(varying)]
         given = dict(zip(self._prepared + self._varying, values, strict=True))
         return jax.tree.unflatten(
-            jax.tree.structure(self.result), self._graph.run(self._outputs, given)
+            jax.tree.structure(self.result), self._graph.run(self._outputs, given, one)
         )
 
 
 def simplified(function: Callable) -> Callable:
     """`function` with the same merging and replacement, to be applied before differentiating it."""
     return lambda *values: Staged(lambda _, *v: function(*v), None, *values).step([], *values)
+
+
+def computed_once(function: Callable) -> Callable:
+    """`function` with a further first argument: a 1 whose value the compiler cannot know.
+
+    On a CPU, XLA writes a loop for each result and copies into it every cheap operation that the
+    result depends on. A reverse step has dozens of results, so the copies dominate both its time
+    and its compilation. XLA never copies a division, so shared values are divided by that 1.
+    """
+
+    def call(one: Array, *values: Any) -> Any:
+        return Staged(lambda _, *v: function(*v), None, *values).step([], *values, one=one)
+
+    return call
