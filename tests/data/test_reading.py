@@ -87,7 +87,7 @@ FORMS = {
     "groups": ",Prices,\n" + CSV,
     "broken name": CSV.replace("Rate", '"Rate\n"'),
     "blank rows": with_line(1, "", with_line(9, ",,", with_line(20, "  "))) + "\n\n,,\n",
-    "times and text": CLEAN.assign(at="New York").to_csv(date_format="%Y-%m-%d %H:%M:%S"),
+    "times and text": CLEAN.assign(at="Total").to_csv(date_format="%Y-%m-%d %H:%M:%S"),
     "time last": CLEAN.reset_index().iloc[:, [1, 2, 0]].to_csv(index=False),
     **{f"dates {layout}": CLEAN.to_csv(date_format=layout) for layout in DATES},
     **{f"missing {word}": CLEAN.to_csv(na_rep=word) for word in GAPS},
@@ -175,6 +175,9 @@ def test_compass_points_give_the_estimates_of_their_degrees(read):
         ("y\n1,5\n-2,25\n3\n", [[1.5], [-2.25], [3]]),
         ("a,b\n1,5\n7,25\n", [[1, 5], [7, 25]]),
         ("1.5\n2.5\n", [[1.5], [2.5]]),
+        ("n\n3\n1\n4\n", [[3], [1], [4]]),
+        ("N\nE\nSW\n", [[0], [90], [225]]),
+        ("N,E\n3,1\n1,5\n", [[3, 1], [1, 5]]),
         ("NA\n1.5\n2.5\n", [[np.nan], [1.5], [2.5]]),
         ('y\n""\n1.5\n""\n2.5\n""\n', [[np.nan], [1.5], [np.nan], [2.5], [np.nan]]),
         ("120 100\n350 200\n", [[120, 100], [350, 200]]),
@@ -195,6 +198,11 @@ def test_small_tables(read, text, expected):
     ("text", "expected"),
     [
         ("quarter,y\n1947Q4,1\n1948Q1,2\n", ["1947-10-01", "1948-01-01"]),
+        ("Year,Quarter,y\n1947,4,1\n1948,1,2\n", ["1947-10-01", "1948-01-01"]),
+        (
+            "#YY MM DD hh mm y\n#yr mo dy hr mn m/s\n2020 01 02 03 50 1\n2020 01 02 04 50 2\n",
+            ["2020-01-02 03:50", "2020-01-02 04:50"],
+        ),
         ("month,y\n1953-04,1\n1953-05,2\n", ["1953-04-01", "1953-05-01"]),
         ("m,y\n1999M12,1\nJan 2000,2\n", ["1999-12-01", "2000-01-01"]),
         ("Datum;y\n31. März 2021;1\n1. April 2021;2\n", ["2021-03-31", "2021-04-01"]),
@@ -305,6 +313,18 @@ def test_ambiguity_is_refused_with_the_option_that_settles_it(
 def test_damage_is_refused_with_its_place(read, contents, message):
     with pytest.raises(js.DataError, match=message):
         read(contents)
+
+
+def test_long_files_are_read_as_strictly_as_short_ones(read):
+    values = np.arange(3000) * 987.25
+    times = pd.date_range("2020-01-01", periods=3000, freq="h")
+    cells = pd.Series(values, times, name="y").map("{:,}".format)
+    text = cells.to_csv(sep=";", date_format="%d/%m/%Y %H:%M")
+    assert read(text)["y"].to_dict() == dict(zip(times, values, strict=True))
+    with pytest.raises(js.DataError, match="line 3001: '29,60,7,62"):
+        read(text.replace("2,960,762", "29,60,7,62"))
+    # pandas reads a file of this length in pieces, which then differ in type.
+    assert read("a,b\n" + "1.5,2\n" * 300_000 + "Missing,3\n")["a"].count() == 300_000
 
 
 def test_text_columns_stay_text(read):

@@ -158,14 +158,29 @@ def _is_prose(column: pd.Series) -> bool:
     )
 
 
+def _grouped(column: pd.Series, mark: str | None) -> np.ndarray | None:
+    """The values of a long column that is all plain numbers with thousands, read all at once."""
+    if mark is None or len(column) <= 10 * _GLANCE or column.dtype.kind != "O":
+        return None
+    cells, group = column.dropna().astype(str), _OTHER[mark]
+    pattern = rf"-?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)(?:[{mark}][0-9]+)?"
+    if not cells.str.fullmatch(pattern).all():
+        return None
+    plain = cells.str.replace(group, "", regex=False).str.replace(",", ".", regex=False)
+    return plain.astype(float).reindex(column.index).to_numpy()
+
+
 def to_numbers(
     frame: pd.DataFrame, marks: frozenset[str], separator: str, request: Request
 ) -> dict[str, np.ndarray | pd.api.extensions.ExtensionArray]:
     """Each column as floats, or as it stands if it is text."""
     done, pending, wanted = {}, {}, request.columns is not None
+    known = request.decimal or (min(marks) if len(marks) == 1 else None)
     for name, column in frame.items():
         if column.dtype.kind in "fiub":
             done[name] = _without_codes(column.to_numpy(float, na_value=np.nan), name, request)
+        elif (values := _grouped(column, known)) is not None:
+            done[name] = _without_codes(values, name, request)
         elif not wanted and (column.dtype.kind == "M" or _is_prose(column)):
             done[name] = column.array
         elif (degrees := _directions(read := _spellings(column, request), request)) is not None:

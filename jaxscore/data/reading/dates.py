@@ -132,19 +132,31 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
+def _dates_and_clocks(cells: pd.Series) -> list[pd.Series]:
+    found = _CLOCK_START.search(cells.iloc[0])
+    if found and (at := found.start()):
+        # Cells of one layout are cut all at once.
+        dates, rest = cells.str.slice(0, at), cells.str.slice(at)
+        if rest.str.match(r"[ T_][0-9][0-9]?:").all():
+            return [dates, rest.str.slice(1)]
+    parts = zip(*(_split(tidy(cell)) for cell in cells.tolist()), strict=True)
+    return [pd.Series(part, dtype=object) for part in parts]
+
+
 def parse_dates(cells: pd.Series, request: Request) -> pd.DatetimeIndex:
     """The times in a column of text, whose index is the line of each cell."""
     if _ISO.match(cells.iloc[0]):
+        # Arrow is several times faster, where it is installed and the times have no offsets.
+        with contextlib.suppress(ValueError, TypeError, ImportError, NotImplementedError):
+            return pd.DatetimeIndex(cells.astype("timestamp[us][pyarrow]").to_numpy("M8[us]"))
         with contextlib.suppress(ValueError, OverflowError):
             times = pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601", cache=False))
-            if not times.hasnans and not cells.isin(["now", "today"]).any():
+            if not times.hasnans and cells.max()[0].isdigit():  # pandas also takes "now"
                 return times
-    dates, clocks = zip(*(_split(tidy(cell)) for cell in cells.tolist()), strict=True)
-    codes, spellings = pd.factorize(np.array(dates, object))
-    days = np.array([_day(text) or Day(np.nan, np.nan) for text in spellings], float)[codes]
-    codes, spellings = pd.factorize(np.array(clocks, object))
-    time, offset = np.array([clock(text) for text in spellings])[codes].T
-    dotted = all("." in text for text in set(dates))
+    (codes, dates), (ticks, clocks) = map(pd.factorize, _dates_and_clocks(cells))
+    days = np.array([_day(tidy(text)) or Day(np.nan, np.nan) for text in dates], float)[codes]
+    time, offset = np.array([clock(tidy(text)) for text in clocks])[ticks].T
+    dotted = all("." in text for text in dates)
     day = _one_reading(days[:, :2] + 0 * time[:, None], dotted, cells, request)
     local = day.astype(np.int64) * 86_400_000_000 + time.astype(np.int64)
     steps = np.diff(local)

@@ -15,10 +15,10 @@ from jaxscore.data.reading.times import is_time_name
 Row = list[str]
 ONE_COLUMN = "\x1f"  # a separator that no text holds
 JUDGED = 40  # the columns that decide the layout
-_VALUES = ("date", "clock", "number")
+_VALUES = ("date", "clock", "number", "compass")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°$€£].?|deg(rees?)?|rad(ians?)?|[kcm]?m(/[sh])?|kts?|knots|mph|hpa|utc"
-    r"|percent|units?|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
+    r"|percent|units?|mo|dy|hr|mn|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"(grand )?totals?|sum(me)?|mean|average|gesamt", re.IGNORECASE)
@@ -44,7 +44,7 @@ def split(line: str, separator: str) -> Row:
 
 @functools.lru_cache(maxsize=4096)
 def kind(cell: str) -> str:
-    """One of "blank", "missing", "date", "clock", "number" and "text"."""
+    """One of "blank", "missing", "date", "clock", "number", "compass" and "text"."""
     cell = tidy(cell)
     if cell.lower() in MISSING:
         return "missing" if cell else "blank"
@@ -52,7 +52,7 @@ def kind(cell: str) -> str:
         return "date"
     if is_clock(cell):
         return "clock"
-    return "number" if number(cell) or bearing(cell) is not None else "text"
+    return "number" if number(cell) else "text" if bearing(cell) is None else "compass"
 
 
 def _kinds(row: Row) -> list[str]:
@@ -132,7 +132,8 @@ def _is_data(row: Row, profile: list[str]) -> bool:
     if len(row) < min(len(profile), 2) or "text" in held or "date" in held:
         return False
     # Letters such as N, E and M also serve as names.
-    if all(len(cell.strip()) == 1 and cell.strip().isalpha() for cell in row) and len(row) > 1:
+    letters = ["compass" if cell.strip().lower() in ("m", "mm") else kind(cell) for cell in row[:2]]
+    if {*letters} == {"compass"} and {*profile[:2]} != {"compass"}:
         return False
     return any(found != "blank" for found in held)
 
@@ -148,7 +149,7 @@ def _could_be_names(row: Row, profile: list[str]) -> bool:
     cells = [cell.strip() for cell in row[: len(profile)]][len(profile) > 1 :]
     names = _filled(cells)
     return (
-        len(names) >= max(sum(usual == "number" for usual in profile[1:]) - 1, 1)
+        len(names) >= max(sum(usual in ("number", "compass") for usual in profile[1:]) - 1, 1)
         and len(set(names)) == len(names)
         and not all(_UNIT.fullmatch(name) for name in names)
     )
@@ -202,10 +203,16 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
     return Layout(rows[header], start, profile)
 
 
-def is_footer(row: Row, profile: list[str]) -> bool:
-    """Whether a line at the end of a file is a total, a source or another remark."""
+def is_footer(row: Row, before: str, profile: list[str]) -> bool:
+    """Whether a line at the end of a file is a total, a source or another remark.
+
+    `before` is the line above it.
+    """
     cells, kinds = _filled(row), _kinds(row)
-    if not cells or cells[0].startswith("```") or any(map(_TOTAL.fullmatch, cells[:JUDGED])):
+    if not cells or cells[0].startswith("```"):
+        return True
+    totals = [cell for cell in cells[:JUDGED] if _TOTAL.fullmatch(cell) and cell not in before]
+    if totals and "date" not in kinds:
         return True
     if "date" in profile:
         at = profile.index("date")

@@ -113,7 +113,7 @@ def with_gaps(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     elif index.dtype.kind == "i":
         grid = _grid(index.to_numpy(), most)
     else:
-        steps = np.diff(index[np.isfinite(index)])
+        steps = np.diff(index)
         grid = index if np.allclose(steps, steps[:1], rtol=0.2, atol=0) else None
     if grid is None:
         request.notes.append(

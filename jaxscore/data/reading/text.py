@@ -1,10 +1,12 @@
 """Delimited text to columns: its encoding, its lines, and pandas' parser for the body."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,12 +81,10 @@ def _one_line_a_row(text: str) -> str:
 
 def read_text(text: str, request: Request) -> Cells:
     """The table in some text."""
-    request.check_size(text.count("\n"), 1)
     text = _one_line_a_row(text)
     if not text or text.isspace():
         raise request.refuse("the file is empty.")
-    most = _HEAD + min(request.header or 0, len(text))
-    head = text.split("\n", most)[:most]
+    head = _first_lines(text, _HEAD + (request.header or 0))
     if max(map(len, head)) > _LONGEST_LINE:
         raise request.refuse(f"a line is longer than the limit of {_LONGEST_LINE:,} characters.")
     if head[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{", "%pdf")):
@@ -98,37 +98,60 @@ def read_text(text: str, request: Request) -> Cells:
         request.check_size(1, max(line.count(separator.strip(" ") or "\0") for line in head))
         rows = [["NA"] if line == '""' else split(line, separator) for line in head]
         layout = find_layout(rows, request)
-        body = text[sum(len(line) + 1 for line in text.split("\n", layout.start)[:-1]) :]
-        body = _without_footer(body, separator, layout, request)
+        body = _body(text, separator, layout, request)
         return _parse(body, rows[layout.start :], separator, layout, request)
     except csv.Error as error:
         raise request.refuse(f"it cannot be split into cells ({error}).") from None
 
 
-def _without_footer(body: str, separator: str, layout: Layout, request: Request) -> str:
-    body, remarks = body.rstrip("\n"), list[str]()
-    end = len(body)
-    while end > 0 and len(remarks) < _TAIL:
-        start = body.rfind("\n", 0, end) + 1
-        line = body[start:end]
-        if line == '""' or not is_footer(split(line, separator), layout.kinds):
+def _first_lines(text: str, count: int) -> list[str]:
+    """Without a copy of all the rest, which `split` would make."""
+    end = -1
+    for _ in range(count):
+        if (end := text.find("\n", end + 1)) < 0:
+            return text.split("\n")
+    return text[:end].split("\n") if count else []
+
+
+def _body(text: str, separator: str, layout: Layout, request: Request) -> str:
+    """The lines of data, with no header or footer, and with comments made blank."""
+    begin = sum(len(line) + 1 for line in _first_lines(text, layout.start))
+    end, remarks = len(text), list[str]()
+    while end > begin and len(remarks) < _TAIL:
+        start = text.rfind("\n", 0, end) + 1
+        line, before = text[start:end], text[text.rfind("\n", 0, max(start - 1, 0)) + 1 : start]
+        if line == '""' or not is_footer(split(line, separator), before, layout.kinds):
             break
         if line.strip(separator + ' \t`"'):
             remarks.append(line)
-        end = max(start - 1, 0)
+        end = start - 1
     if remarks:
         request.notes.append(f"The rows below the data were left out, from {remarks[-1]!r:.60}.")
-    if not end:
+    if end <= begin:
         raise request.refuse("it has no rows of data.")
-    return _COMMENT.sub("", body[:end]) if "#" in body else body[:end]
+    body = text[begin:end]
+    return _COMMENT.sub("", body) if "#" in body else body
+
+
+def _read_csv(raw: bytes, even: bool, **options: Any) -> pd.DataFrame:
+    """In pieces, which is faster, if all lines are `even` and the pieces agree on the types."""
+    options |= {"header": None, "na_values": _SPELLINGS, "keep_default_na": False}
+    options |= {"skip_blank_lines": False, "skipinitialspace": True}
+    if even:
+        with contextlib.suppress(pd.errors.DtypeWarning), warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.DtypeWarning)
+            return pd.read_csv(io.BytesIO(raw), **options)
+    return pd.read_csv(io.BytesIO(raw), low_memory=False, **options)
 
 
 def _parse(body: str, rows: list[Row], separator: str, layout: Layout, request: Request) -> Cells:
-    count = body.count("\n") + 1
+    raw = body.encode(errors="replace") + b"\n" * body.endswith("\n")
+    codes = np.frombuffer(raw, np.uint8)
+    count = int(np.count_nonzero(codes[:-1] == ord("\n"))) + 1
     rows = [row for row in rows[:count] if any(row) and not row[0].startswith("# ")] or [[""]]
     lengths = sorted(map(len, rows))
     names = _names(layout, rows, lengths[len(rows) // 2], separator, request)
-    width = max(lengths[-1], len(names), len(split(body[: body.find("\n")], separator)))
+    width = max(lengths[-1], len(names), len(split(_first_lines(body, 1)[0], separator)))
     request.check_size(count, width)
     found = (number(tidy(cell)) for row in rows[:100] for cell in row[:JUDGED])
     marks = frozenset(one.mark for one in found if one and one.mark)
@@ -136,18 +159,13 @@ def _parse(body: str, rows: list[Row], separator: str, layout: Layout, request: 
     # Where the decimal mark is in doubt, pandas must not settle it.
     sure = request.decimal or len(marks) == 1 or separator == "," or "." not in body
     try:
-        frame = pd.read_csv(
-            io.BytesIO(body.encode(errors="replace") + b"\n"),
+        frame = _read_csv(
+            raw,
+            np.count_nonzero(codes == ord(separator)) == count * (width - 1),
             sep=r"\s+" if separator == " " else separator,
-            header=None,
             names=range(width),
             dtype=None if sure and decimal != separator else str,
             decimal="." if decimal == separator else decimal,
-            na_values=_SPELLINGS,
-            keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
         )
     except (ValueError, OverflowError) as error:
         if longer := re.search(r"in line (\d+), saw", str(error)):

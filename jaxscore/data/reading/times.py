@@ -19,11 +19,12 @@ _TIME_NAME = re.compile(
     r"([ _(\[]+(utc|gmt|local|period|s|h)[)\]]?)?"
 )
 _PARTS = {
-    "year": ("year", "yr", "yyyy", "jahr"),
+    "year": ("year", "yr", "yyyy", "yy", "#yy", "jahr"),
+    "quarter": ("quarter", "qtr"),
     "month": ("month", "mo", "mm", "monat"),
     "day": ("day", "dy", "dd", "tag"),
     "hour": ("hour", "hr", "hh", "stunde"),
-    "minute": ("minute",),
+    "minute": ("minute", "mn", "mm"),
 }
 _EXCEL_EPOCH = 25569  # Excel's number for 1 January 1970
 
@@ -45,7 +46,10 @@ def _numeric(column: pd.Series) -> pd.Series | None:
     if _mostly(column, number):
         converted = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
         column = converted if converted.count() == column.count() else column
-    return column.astype(float) if column.dtype.kind in "fiu" and column.count() else None
+    if column.dtype.kind not in "fiu" or not column.count():
+        return None
+    values = column.astype(float)
+    return values if values.abs().max() < 1e300 else None
 
 
 def _counts_time(column: pd.Series, first: bool, unnamed: bool) -> bool:
@@ -60,7 +64,8 @@ def _counts_time(column: pd.Series, first: bool, unnamed: bool) -> bool:
         ordered = (steps >= 0).all() or (steps <= 0).all()
         return bool(ordered and 2 * np.count_nonzero(steps) > len(steps))
     if unnamed and values.between(18000101, 20991231).all() and (steps != 0).all():
-        return bool(pd.to_datetime(values, format="%Y%m%d", errors="coerce").notna().all())
+        digits = values.astype(str).str.removesuffix(".0")
+        return bool(pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all())
     return bool(len(steps) >= (2 if unnamed else 9) and (abs(steps) == 1).all()) and (
         abs(steps.sum()) == len(steps)
     )
@@ -72,14 +77,17 @@ def time_columns(frame: pd.DataFrame, unnamed: set[str], request: Request) -> di
         return {}
     kept = {folded(name) for name in request.columns or ()}
     names = [name for name in frame if folded(name) not in kept]
-    parts = {role: n for role, words in _PARTS.items() for n in names if folded(n) in words}
+    parts: dict[str, str] = {}
+    for name in names:  # the first MM is the month, and the second the minute
+        if roles := [r for r, words in _PARTS.items() if folded(name) in words and r not in parts]:
+            parts[roles[0]] = name
     textual = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OM"]
     if request.time is not None:
         time = find_name(request.time, list(frame), "column", request.path)
     else:
         dated = [n for n in textual if frame[n].dtype.kind == "M" or _mostly(frame[n], is_date)]
         dated.sort(key=lambda name: not is_time_name(name))
-        if not dated and {"year", "month"} <= set(parts):
+        if not dated and "year" in parts and {"month", "quarter"} & set(parts):
             return parts
         counting = (n for n in names if _counts_time(frame[n], n == frame.columns[0], n in unnamed))
         time = dated[0] if dated else next(counting, "") if frame.shape[1] > 1 else ""
@@ -121,6 +129,9 @@ def _from_parts(frame: pd.DataFrame, roles: dict[str, str], request: Request) ->
             return default
         return frame[roles[role]].astype(str).str.strip().str.removesuffix(".0")
 
+    if "month" not in roles:
+        cells = text("year", "") + "Q" + pd.Series(text("quarter", "")).str.lstrip("Qq")
+        return parse_dates(cells.rename(roles["year"]), request)
     hours = text("hour", "0") + ":" + pd.Series(text("minute", "0"), frame.index).str.zfill(2)
     cells = text("year", "") + "-" + text("month", "") + "-" + text("day", "1") + " " + hours
     return parse_dates(cells.rename(roles["year"]), request)
