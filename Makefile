@@ -11,8 +11,10 @@ $(READY): pyproject.toml
 
 demo: $(READY)
 	mkdir -p output
-	$(BIN)/jaxscore fit configs/beta-t-egarch.toml jaxscore/datasets/exchange_rates.csv --column USD --output output/usd.json --plot output/usd.png
-	$(BIN)/jaxscore fit configs/beta-t-egarch.toml jaxscore/datasets/exchange_rates.csv
+	$(BIN)/jaxscore fit configs/beta-t-egarch.toml jaxscore/datasets/exchange_rates.csv \
+		--log-returns --multiply 100 --column USD --output output/usd.json --plot output/usd.png
+	$(BIN)/jaxscore fit configs/beta-t-egarch.toml jaxscore/datasets/exchange_rates.csv \
+		--log-returns --multiply 100
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile --quiet

@@ -113,9 +113,13 @@ def _fit(command: Any) -> None:
     )
     add("--angles", choices=["degrees", "radians"], help="the unit (default: by the range)")
     group = command.add_argument_group("transformations, in this order")
-    _switch(group, "--log", "take logarithms")
+    group.add_argument("--log", action=argparse.BooleanOptionalAction, help="take logarithms")
     _count(group, "--difference", help="take differences, N times (default: 1)", nargs="?", const=1)
-    _switch(group, "--log-returns", "the same as --log --difference")
+    group.add_argument(
+        "--log-returns",
+        action=argparse.BooleanOptionalAction,
+        help="the same as --log --difference",
+    )
     group.add_argument("--multiply", type=float, metavar="X", help="such as 100, for percent")
     group = command.add_argument_group("results")
     _file(group, "--output", "save the fit, for forecast and simulate", "FIT.json")

@@ -4,9 +4,10 @@ from argparse import Namespace
 from typing import Any
 
 from jaxscore.cli import outputs
+from jaxscore.cli.limits import MOST_STEPS
 from jaxscore.cli.messages import tell
 from jaxscore.cli.settings import READING, given
-from jaxscore.errors import probability
+from jaxscore.errors import probability, whole_number
 
 
 def _long(table: Any, levels: list[str]) -> Any:
@@ -29,9 +30,7 @@ def run(arguments: Namespace) -> int:
         [(arguments.output, outputs.TABLES), (arguments.plot, outputs.PICTURES)],
     )
     level = probability("--level", arguments.level)
-    from jaxscore.forecasting.futures import Plan
-
-    Plan.checked(arguments.horizon, arguments.paths, arguments.seed)
+    whole_number("--horizon", arguments.horizon, 1, MOST_STEPS)
     from jaxscore.cli.inputs import regressor_file, saved_fit
     from jaxscore.results.fits import Fits
 

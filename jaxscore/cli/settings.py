@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxscore.cli.limits import check_orders
 from jaxscore.data.files import read_bytes
 from jaxscore.errors import SpecificationError, unknown
 
@@ -47,6 +48,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise SpecificationError(f"{path} is not a valid TOML file: {error}.") from None
     for _ in range(MOST_LEVELS if level else 0):
         parts = [part for part in level or () if isinstance(part, dict | list)]
+        for table in (part for part in parts if isinstance(part, dict)):
+            check_orders(table)
         level = [x for part in parts for x in (part.values() if isinstance(part, dict) else part)]
     if level != []:
         raise too_deep

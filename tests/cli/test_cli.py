@@ -16,13 +16,16 @@ from hypothesis import strategies as st
 
 import jaxscore as js
 from jaxscore import distributions as dist
+from jaxscore.cli import limits
 from jaxscore.cli.settings import MOST_BYTES, ModelFile
+from jaxscore.forecasting import futures
 from jaxscore.models.checks import checked_values
 from tests.catalogue.core import BETA_T
 from tests.commands import ROOT, cluster, furnish, run
 
 RATES = "jaxscore/datasets/exchange_rates.csv"
-FIT = f"fit configs/beta-t-egarch.toml {RATES}"
+PERCENT = "--log-returns --multiply 100"
+FIT = f"fit configs/beta-t-egarch.toml {RATES} {PERCENT}"
 RETURNS = 100 * np.log(js.datasets.exchange_rates()).diff().iloc[1:]
 NORMAL = '[model]\ntype = "ScoreDriven"\ndistribution = "Normal"\n'
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
@@ -78,7 +81,7 @@ def test_a_panel_has_an_object_and_a_forecast_for_each_column(usd):
 def test_names_stay_text_and_a_bad_series_gives_status_1():
     names = ["=1+1", r"$\oops_%$", *"cdefg", "flat"]
     js.datasets.exchange_rates().assign(AUD=1.0).set_axis(names, axis=1).to_csv("odd.csv")
-    line = "fit configs/beta-t-egarch.toml odd.csv"
+    line = f"fit configs/beta-t-egarch.toml odd.csv {PERCENT}"
     status, out, err = run(f"{line} --json --table t.csv --plot p.svg")
     assert (status, json.loads(out)["flat"]["loglik"]) == (1, None)
     assert "constant" in err
@@ -148,6 +151,22 @@ def test_example_configs_hold_a_model_and_its_parameters(path):
 def test_every_family_has_an_example_config():
     public = [getattr(js, name) for name in js.__all__ if name.isupper() or name == "ScoreDriven"]
     assert {type(ModelFile(path).model()) for path in CONFIGS} == set(public)
+
+
+@pytest.mark.parametrize("kind", limits.MOST)
+def test_the_early_limits_are_the_librarys_own(kind):
+    regime = {"type": "ScoreDriven", "distribution": "Normal"}
+    for key, most in limits.MOST[kind].items():
+        inside, outside = (
+            {"type": kind, **{"GSMAR": {"p": 1}}.get(kind, {})}
+            | {key: [regime] * count if key == "regimes" else count}
+            for count in (most, most + 1)
+        )
+        for check in (limits.check_orders, js.from_config):
+            check(inside)
+            with pytest.raises(js.SpecificationError, match=str(most)):
+                check(outside)
+    assert limits.MOST_STEPS == futures.MOST_STEPS
 
 
 MISTAKES = {
@@ -264,9 +283,10 @@ def test_the_real_command_fills_the_users_cache(tmp_path):
 
 
 def test_help_and_early_refusals_import_neither_jax_nor_pandas(tmp_path):
+    Path("m.toml").write_text(NORMAL + 'loc = { type = "Dynamics", p = 401 }')
     code = (
         "import sys; from jaxscore.cli import main; main(['--version']); main(['fit', '--help']);"
-        f"print(main(['fit', '{RATES}', '{RATES}']), {{'jax', 'pandas'}} & set(sys.modules))"
+        f"print(main(['fit', 'm.toml', '{RATES}']), {{'jax', 'pandas'}} & set(sys.modules))"
     )
     lines = in_a_process("-c", code, XDG_CACHE_HOME=str(tmp_path)).stdout.splitlines()
     assert (lines[0], lines[-1]) == (f"jaxscore {js.__version__}", "2 set()")
