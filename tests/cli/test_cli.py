@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 import jaxscore as js
 from jaxscore import distributions as dist
 from jaxscore.cli import limits
+from jaxscore.cli.forecast import _long
 from jaxscore.cli.settings import MOST_BYTES, ModelFile
 from jaxscore.forecasting import futures
 from jaxscore.models.checks import checked_values
@@ -124,9 +125,15 @@ def test_a_cylinder_takes_two_columns():
     wind = js.datasets.newark_wind()
     line = "fit m.toml jaxscore/datasets/newark_wind.csv"
     expected = js.fit(js.ScoreDriven(dist.WeibullVonMises), wind)
-    assert printed(f"{line} --output fit.json") == facts(expected)
-    assert [row["variable"] for row in printed("forecast fit.json")] == ["direction", "speed"]
+    assert printed(line) == facts(expected)
     assert "a direction and then a speed" in run(f"{line} --column speed").err
+
+
+def test_a_forecast_has_a_row_for_each_series_and_variable():
+    columns = pd.MultiIndex.from_product([["mean", "upper"], ["b", "a"], ["direction", "speed"]])
+    table = _long(pd.DataFrame([range(8)], columns=columns), ["series", "variable"])
+    assert table.index.names == ["series", "variable", "time"]
+    assert table.loc["a", "speed", 0].to_dict() == {"mean": 3, "upper": 7}
 
 
 def test_a_study_resumes_and_runs_on_a_scheduler():
