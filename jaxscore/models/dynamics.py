@@ -157,11 +157,7 @@ class Dynamics(Motion):
 
     def start(self, pilot: Pilot, draw: Draw) -> Start:
         phi, gain = _persistence_and_gain(pilot, draw)
-        phi, gain = phi * (self.p > 0), gain * (self.q > 0)
-        if pilot.circular:
-            # Diffuse angles look persistent. Steps of a radian would make the filter chaotic.
-            longest = draw.first([0.55, 0.3, 0.4, 0.2], 0.8) * pilot.response * pilot.variance**-0.5
-            gain = jnp.clip(gain, -longest, longest)
+        phi, gain = phi * (self.p > 0), _tamed(gain * (self.q > 0), pilot, draw)
         # The information of a first-order model (Harvey, Hurn and Thiele, 2019, equation 11).
         a = jnp.clip(phi - gain, -0.9, 0.99)
         memory = pilot.information / (1 - a**2)
@@ -181,6 +177,14 @@ class Dynamics(Motion):
         effects = _regressor_start(self.regressors, pilot)
         values = {name: planned.get(name, 0.0) for name in units}
         return Start({**values, **effects.values}, {**units, **effects.units})
+
+
+def _tamed(gain: Array, pilot: Pilot, draw: Draw) -> Array:
+    """Diffuse angles look persistent, but steps of a radian would make the filter chaotic."""
+    if not pilot.circular:
+        return gain
+    longest = draw.first([0.55, 0.3, 0.4, 0.2], 0.8) * pilot.response * pilot.variance**-0.5
+    return jnp.clip(gain, -longest, longest)
 
 
 def _persistence_and_gain(pilot: Pilot, draw: Draw) -> tuple[Array, Array]:
@@ -257,7 +261,7 @@ class RandomWalk(Motion):
 
     def start(self, pilot: Pilot, draw: Draw) -> Start:
         planned = [0.05, 0.15, 0.02, 0.4] if pilot.persistence is None else [0.4, 0.15, 0.8, 0.05]
-        gain = draw.first(planned, 0.01 * 100 ** draw.uniform())
+        gain = _tamed(draw.first(planned, 0.01 * 100 ** draw.uniform()), pilot, draw)
         error = pilot.information**-0.5
         shaken = pilot.early + error * draw.normal() * (draw.index >= 4)
         values, units = map(dict, _regressor_start(self.regressors, pilot))
