@@ -111,8 +111,9 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(TABLES)}; by default all")
     parser.add_argument("--directory", type=Path, help="keeps the results, so that a run resumes")
     parser.add_argument("--replications", type=int, help="in place of the paper's number")
+    parser.add_argument("--start", choices=("data", "truth"), help="where each fit starts")
     arguments = parser.parse_args()
-    changes = {"replications": arguments.replications} if arguments.replications else {}
+    changes = {k: v for k in ("replications", "start") if (v := getattr(arguments, k))}
     for name in arguments.names or TABLES:
         cells = compare(name, arguments.directory, **changes)
         print(f"### {name}\n\n{to_markdown(side_by_side(cells))}")

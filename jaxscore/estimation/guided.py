@@ -21,7 +21,8 @@ from jaxscore.models.base import Model
 from jaxscore.numerics.elementary import wrap
 
 _SAME_LOGLIK = 1e-3
-_LEAST_TRUSTED = 0.5  # below this share, the guided climbs would mostly be wasted
+_WIDEST_ANGLE = 0.3  # estimates that spread more may put a filter on another lap of the circle
+_UNUSUAL = 4.0  # standard deviations of the pilot's log-likelihoods
 
 
 class Guide(NamedTuple):
@@ -31,6 +32,10 @@ class Guide(NamedTuple):
     unit: np.ndarray
     inverse: np.ndarray
     """The inverse Hessian of the optimiser's cost, in those units."""
+    steps: int
+    """A climb that needs more evaluations than this has met a surface unlike the pilot's."""
+    lowest: float = -np.inf
+    """A log-likelihood below this is too unusual to be taken on trust."""
 
 
 def can_be_guided(model: Model, options: Options) -> bool:
@@ -53,21 +58,21 @@ def _engine(model: Model, panel: Panel, options: Options, progress: Progress | N
     return Engine(coordinates, panel, max(len(panel), FULL_WIDTH), None, progress, batched=True)
 
 
-def _climbed(engine: Engine, guide: Guide, options: Options) -> tuple[Optima, np.ndarray]:
+def _climbed(engine: Engine, guide: Guide) -> tuple[Optima, np.ndarray]:
     """The end of each series' guided climb, and whether it is sharp enough to be the last."""
-    series, steps = np.arange(len(engine.panel)), options.steps(engine.coordinates.model)
+    series = np.arange(len(engine.panel))
     points = np.tile(guide.point, (len(series), 1))
     climbs = engine.begin(series, points, guide.unit)
     climbs.view.memory[:] = BFGS().primed(guide.inverse)
-    found = review(engine, engine.run(climbs, steps), points)
-    return found, trusted(engine, climbs, found)
+    found = review(engine, engine.run(climbs, guide.steps), points)
+    return found, trusted(engine, climbs, found) & (found.loglik > guide.lowest)
 
 
 def guided_search(
     model: Model, panel: Panel, options: Options, guide: Guide, progress: Progress | None = None
 ) -> Optima:
     """The best optimum of each series. Where the guided one is in doubt, the full search runs."""
-    found, sharp = _climbed(_engine(model, panel, options, progress), guide, options)
+    found, sharp = _climbed(_engine(model, panel, options, progress), guide)
     if not len(doubtful := np.flatnonzero(~sharp)):
         return found
     others = full_search(model, panel.part(doubtful), options, progress).renumbered(doubtful)
@@ -75,9 +80,9 @@ def guided_search(
 
 
 def learn_guide(model: Model, pilot: Panel, options: Options) -> Guide | None:
-    """The guide for series like those of `pilot`, or None if it would not be safe or quick."""
+    """The guide for series like those of `pilot`, or None if it would not be safe."""
     found = full_search(model, pilot, options)
-    if not found.converged.all():
+    if not np.isfinite(found.loglik).all():
         return None
     engine = _engine(model, pilot, options, None)
     coordinates = engine.coordinates
@@ -89,13 +94,19 @@ def learn_guide(model: Model, pilot: Panel, options: Options) -> Guide | None:
     point = encoded.points[0, 0] + np.median(offsets, 0)
     # The spread of the estimates is about one unit over the root of the sample size.
     spread = 1.5 * np.median(abs(offsets - np.median(offsets, 0)), 0)
+    if (spread[angles] > _WIDEST_ANGLE).any():
+        return None
     unit = (spread * np.sqrt(pilot.nobs.mean())).astype(point.dtype)
     if (inverse := _inverse_hessian(engine, point, unit, spread)) is None:
         return None
-    guide = Guide(point, unit, inverse)
-    again, sharp = _climbed(engine, guide, options)
-    lower = sharp & (again.loglik < found.loglik - _SAME_LOGLIK)
-    return guide if sharp.mean() >= _LEAST_TRUSTED and not lower.any() else None
+    guide = Guide(point, unit, inverse, options.steps(model))
+    again, sharp = _climbed(engine, guide)
+    if (sharp & (again.loglik < found.loglik - _SAME_LOGLIK)).any():
+        return None
+    return guide._replace(
+        steps=min(int(2 * np.median(again.steps)) + 4, guide.steps),
+        lowest=found.loglik.mean() - _UNUSUAL * found.loglik.std(),
+    )
 
 
 def _inverse_hessian(
