@@ -14,7 +14,7 @@ from jaxscore.forecasting import integrals
 from jaxscore.forecasting.batches import in_blocks, rows_of
 from jaxscore.forecasting.integrals import Assessment
 from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import exp, wrap
+from jaxscore.numerics.elementary import exp, natively, wrap
 from jaxscore.numerics.kernels import Kernel
 
 _BLOCK = 64
@@ -47,7 +47,13 @@ def pooled(domain: Domain, first: np.ndarray, second: np.ndarray) -> tuple[np.nd
 
 @Kernel
 def _each(function: Callable, arguments: tuple) -> Any:
-    return jax.vmap(function)(*arguments)
+    with natively():
+        return jax.vmap(function)(*arguments)
+
+
+@Kernel
+def _assess(_: None, arguments: tuple) -> Assessment:
+    return jax.vmap(integrals.assess)(*arguments)
 
 
 def _mapped(function: Callable, laws: Distribution, *values: Any) -> Any:
@@ -116,7 +122,7 @@ def assessed(
         found = Assessment(np.empty(count), crps, tails[0], tails[1], np.zeros(count, bool))
     else:
         arguments = (laws, y, means, np.tile(p, (count, 1)), np.tile(sides, (count, 1)))
-        found = in_blocks(lambda block: _each(integrals.assess, block), arguments, 4 * _BLOCK)
+        found = in_blocks(lambda block: _assess(None, block), arguments, 4 * _BLOCK)
     # The law's own methods are slower, and take over where the panels do not suit it.
     if len(rows := np.flatnonzero(~found.sound)):
         hard, centres = rows_of(laws, rows), means[rows]

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 from numpy.polynomial import legendre
 
 from jaxscore.distributions.base import Distribution
@@ -66,11 +65,11 @@ class _Panels:
     `centre`.
     """
 
-    def __init__(self, law: Distribution, cut: Array, centre: ArrayLike = 0.0) -> None:
+    def __init__(self, law: Distribution, cut: Array, centre: Array | float = 0.0) -> None:
         self.law, self.centre, components = law, centre, _components(law)
-        self.mode, self.width = 0.0, 1.0
-        if not law.support.circular:
-            self.line: Any = integrator(components.pop(0))
+        self.mode, self.width = jnp.zeros(()), jnp.ones(())
+        self.line: Any = None if law.support.circular else integrator(components.pop(0))
+        if self.line:
             self.mode, left, right = self.line.bulk()
             self.width = (left + right) / 2
         edges = jnp.concatenate([_EDGES, *(self.coordinate(_breaks(one)) for one in components)])
@@ -89,7 +88,7 @@ class _Panels:
         """The observations at `v`, and the density of `v`. Both are 0 where they overflow."""
         grown, support = exp(v), self.law.support
         link = self.mode + self.width * (grown - 1 / grown) / 2
-        if support.circular:
+        if self.line is None:
             y, slope = self.centre + 2 * jnp.arctan(link), math.log(2) - log1p(link**2)
         else:
             y, slope = support.from_link(link), self.line.log_slope(link)

@@ -14,6 +14,7 @@ from jaxscore.forecasting.batches import blocks, in_blocks, joined
 from jaxscore.models import scan
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
+from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel, fused
 from jaxscore.numerics.threads import in_threads
 
@@ -65,6 +66,7 @@ def origins_at(
 
 
 @Kernel
+@natively()
 def _laws(model: Model, origins: Origins, rows: Rows) -> tuple[Distribution, Array]:
     def predict(origin: Origins, row: Rows) -> tuple[Distribution, Array]:
         params = Coordinates(model).as_dict(jnp.asarray(origin.vectors))

@@ -99,14 +99,15 @@ class Backtest:
             column[rows - first] = values
             return column
 
+        scored = self.model.support.has_density(y)
         uniforms = np.random.default_rng(self.fits._options.seed).random(n)[rows]
         observed, table = in_own_unit(self.model, data).reshape(n, -1)[first:], {}
         for i, (prefix, own) in enumerate(zip(self._prefixes, exact.columns(laws), strict=True)):
-            values = y.reshape(len(y), -1)[:, i]
+            # A calm has a speed to score, but no direction.
+            values = np.where(scored | (i > 0), y.reshape(len(y), -1)[:, i], np.nan)
             columns = _columns(own, values, uniforms, self.levels, data.angles or Angles())
             table[prefix + "observed"] = observed[:, i]
             table |= {prefix + name: dated(column) for name, column in columns.items()}
-        scored = self.model.support.has_density(y)
         table["log_score"] = dated(np.where(scored, log_densities, np.nan))
         refits = self.fits._names[np.arange(n - first) // self._every]
         return pd.DataFrame(table | {"refit": refits}, data.index[first:])
