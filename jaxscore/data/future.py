@@ -108,7 +108,7 @@ def _longer_index(data: Observed, new: pd.Index | None, count: int) -> pd.Index 
 def extended(model: Model, data: Observed, y: Any, x: Any) -> Observed:
     """`data`, followed by the observations `y`. Directions are read in the unit of `data`."""
     place, shape, n = Place("new_y"), model.support.shape, len(data.rows.y)
-    values = as_floats([y] if np.isscalar(y) else y, place)
+    values = as_floats([y] if np.isscalar(y) or getattr(y, "ndim", 1) == 0 else y, place)
     one_row = bool(shape) and values.shape == shape
     if not (one_row or values.shape[1:] in (shape, shape or (1,))) or not len(values):
         raise DataError(

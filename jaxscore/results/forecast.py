@@ -84,6 +84,8 @@ class _Tables:
                 else "does not exist: the tails are too heavy, as a t has no mean for df <= 1 and "
                 "no variance for df <= 2. The median and the quantiles do exist."
             )
+            if any(len(subject.vectors) > 1 for subject in self._futures.subjects.values()):
+                cause += " With parameter uncertainty, one such draw of the parameters is enough."
             where = f" of {lost.any((1, 2)).sum()} series" * (self._futures.count > 1)
             step = np.argmax(lost.any((0, 2))) + 1
             message = f"From step {step}, the {name.replace('_', ' ')}{where} {cause}"

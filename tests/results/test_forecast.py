@@ -107,7 +107,7 @@ def test_paths_depend_on_the_seed_alone(fit, compilations):
 
 
 def test_the_first_law_is_the_one_that_the_filter_goes_on_to_use(fit):
-    forecast, row = fit.forecast(3), fit.append(0.0).filtered.iloc[-1]
+    forecast, row = fit.forecast(3), fit.append(np.zeros(())).filtered.iloc[-1]
     assert forecast.index.equals(pd.to_datetime(["2015-01-01", "2015-01-02", "2015-01-05"]))
     assert forecast.distribution.scale == pytest.approx(row["scale"], rel=1e-12)
     close(forecast.parameters.iloc[0], row)
