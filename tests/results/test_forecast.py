@@ -87,11 +87,11 @@ def test_a_mixture_is_exact_one_step_ahead():
     assert forecast.parameter("regime1.weight").paths[:, 1].std() > 0.1
 
 
+@pytest.mark.filterwarnings("ignore::jaxscore.errors.ConvergenceWarning")
 def test_intervals_cover_as_often_as_they_claim():
-    series = js.simulate(BETA_T.model, BETA_T.params, 105, paths=1500, seed=3)
-    fixed = {name: value for name, value in BETA_T.params.items() if name != "loc"}
-    fits = js.fit_many(BETA_T.model, series[:, :100], fixed=fixed, starts=1)
-    ends, future = fits.forecast(5, paths=500).interval(0.9), series[:, 100:].T
+    series = js.simulate(BETA_T.model, BETA_T.params, 605, paths=1500, seed=3)
+    fits = js.fit_many(BETA_T.model, series[:, :600])
+    ends, future = fits.forecast(5, paths=500).interval(0.9), series[:, 600:].T
     close(((ends["lower"] < future) & (future < ends["upper"])).mean(axis=1), 0.9, atol=0.025)
 
 
@@ -216,9 +216,8 @@ def test_parameter_uncertainty_adds_the_variance_of_the_estimate():
 def test_a_panel_equals_its_series_alone():
     y = returns(800)
     series = {"long": y, "flat": 0 * y, "short": y.iloc[-300:], "other": -y.iloc[-500:]}
-    fixed = {name: value for name, value in BETA_T.params.items() if name != "loc"}
     with pytest.warns(js.DataWarning):
-        fits = js.fit_many(BETA_T.model, series, fixed=fixed, starts=1)
+        fits = js.fit_many(BETA_T.model, series)
     with pytest.warns(js.DataWarning, match="1 of 4 series have no forecast.*constant"):
         forecasts = fits.forecast(3, paths=700)
     assert forecasts.paths.shape == (4, 700, 3)
