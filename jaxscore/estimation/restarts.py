@@ -10,11 +10,12 @@ import numpy as np
 from jaxscore.estimation.bfgs import BFGS
 from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.engine import Engine
+from jaxscore.estimation.false_edges import climb_past_false_edges
 from jaxscore.estimation.optima import review
 from jaxscore.estimation.points import ALIKE, Points
 from jaxscore.models.starts import Search
 
-_PARENTS = 12
+_PARENTS, _FAR = 12, 8.0
 _AGREEMENT = 0.3  # the share of first climbs at the top, above which there are no restarts
 _PATIENCE = 2  # rounds without a gain, after which there are no more
 _CONTENDERS, _WITHIN = 8, 2.0  # how many climbs go on, and from how far below the best maximum
@@ -48,6 +49,19 @@ class _Record:
         np.fmax.at(heights, self.climbs.series[rows], self.climbs.view.loglik[rows])
         return heights
 
+    def recheck(self, steps: int) -> None:
+        """Makes sure that the highest maximum of each series is not on a false edge."""
+        view = self.climbs.view
+        sound = ~self.flawed & (view.status == Status.CONVERGED)
+        rows = np.flatnonzero(
+            sound & (self.climbs.ranks(np.where(sound, view.loglik, -np.inf)) == 0)
+        )
+        self._replace(rows, climb_past_false_edges(self.engine, self.climbs[rows], steps))
+
+    def _replace(self, rows: np.ndarray, new: Climbs) -> None:
+        if len(rows):
+            self.climbs.table[rows], self.flawed[rows] = new.table, self._flawed(new)
+
     def finish(self, steps: int) -> None:
         """Continues the unfinished climbs that may yet end highest."""
         climbs, view = self.climbs, self.climbs.view
@@ -56,16 +70,20 @@ class _Record:
         hopeful &= (view.status == Status.MAX_STEPS) & (view.loglik > floor)
         merit = np.where(hopeful, view.loglik - 1e12 * self.flawed, -np.inf)
         rows = np.flatnonzero(hopeful & (climbs.ranks(merit) < _CONTENDERS))
-        if len(rows):
-            further = self.engine.run(climbs[rows], steps)
-            climbs.table[rows], self.flawed[rows] = further.table, self._flawed(further)
+        self._replace(rows, self.engine.run(climbs[rows], steps))
 
 
-def _scattered(parents: Points, count: int, generator: np.random.Generator) -> Points:
+def _scattered(
+    parents: Points, bounded: np.ndarray, count: int, generator: np.random.Generator
+) -> Points:
     """Places near the parents, and more often near the higher ones."""
     points, units = parents.pick((_PARENTS * generator.random(count) ** 2).astype(int))
+    # A logit is flat far out, so a climb from there would never come back.
+    points = np.where(bounded & (units > 0), points.clip(-_FAR, _FAR), points)
     reach = 0.03 * 15 ** generator.random((count, 1))
-    moves = reach * generator.standard_normal((count, points.shape[-1]))
+    moves = reach * generator.standard_normal((count, len(bounded)))
+    # Every second place moves only some coordinates, and those further.
+    moves[::2] *= 2 * (generator.random(moves[::2].shape) < 0.3)
     return Points(points + units * moves.astype(points.dtype), units)
 
 
@@ -85,10 +103,11 @@ def with_restarts(
             break
         rows = patience[record.climbs.series] > 0
         parents = Points.highest(record.climbs[rows], _PARENTS, record.flawed[rows])
-        places = _scattered(parents, effort.starts, generator)
+        places = _scattered(parents, engine.coordinates.ends == 2, effort.starts, generator)
         record.add(engine.run(places.begin(engine, np.flatnonzero(patience)), short))
         before, top = top, record.top()
         patience = np.where(top > before + 10 * ALIKE, _PATIENCE, np.maximum(patience - 1, 0))
     for budget in (2 * short, 4 * short, steps):
         record.finish(min(budget, steps))
+    record.recheck(steps)
     return record.climbs

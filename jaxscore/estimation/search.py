@@ -12,6 +12,7 @@ from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.engine import Engine, Progress
 from jaxscore.estimation.evolution import evolve
+from jaxscore.estimation.false_edges import climb_past_false_edges
 from jaxscore.estimation.nested import nested_starts
 from jaxscore.estimation.optax_optimiser import Optax
 from jaxscore.estimation.optima import Optima, review
@@ -124,9 +125,7 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
 
     def climb(screened: Climbs) -> Climbs:
         measured = candidates.measured(engine, screened)
-        return (
-            climb_choices(engine, measured, steps) if model.choices else engine.run(measured, steps)
-        )
+        return (climb_choices if model.choices else climb_past_false_edges)(engine, measured, steps)
 
     done, screened, remaining = [], [], everyone
     if options.start:
@@ -163,6 +162,3 @@ def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
     pure = [domain.ends > 0 or domain.circular for domain in engine.coordinates.domains]
     sharp = (view.variance[:, pure] < _TRUSTED_ERROR**2).all(1) & (view.nobs >= _TRUSTED_NOBS)
     return sharp & (reviewed.status == Status.CONVERGED) & (reviewed.flaw == "")
-
-
-_trusted = trusted

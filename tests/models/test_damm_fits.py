@@ -91,9 +91,11 @@ def test_wind_fits_as_it_comes():
     calm, partial = wind["speed"] == 0, wind["direction"].isna() & wind["speed"].notna()
     assert min(calm.sum(), partial.sum()) > 10
     fit = js.fit(CYLINDER.model, wind)
-    assert fit.status == "converged"
+    assert fit.converged
     assert fit.nobs == (wind["speed"] > 0).sum()
-    assert np.isfinite(fit.std_errors).all()
+    # This wind winds round the circle, which puts the persistence of its direction on the edge.
+    assert fit.params["loc.phi"] == pytest.approx(1)
+    assert np.isfinite(fit.std_errors.drop("loc.phi")).all()
     assert fit.filtered["loc"].between(0, 360).all()
     # The direction recorded for a calm means nothing.
     wind.loc[calm, "direction"] = np.nan
