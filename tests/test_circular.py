@@ -110,6 +110,12 @@ def test_the_summary_says_when_the_direction_is_not_identified(model):
     assert NOT_IDENTIFIED not in js.fit(model, js.datasets.black_mountain()).summary()
 
 
+def test_a_filter_that_is_lucky_on_uniform_data_identifies_nothing():
+    for y in np.random.default_rng(100).uniform(0, 360, (40, 100)):
+        with warnings.catch_warnings(action="ignore", category=js.ConvergenceWarning):
+            assert NOT_IDENTIFIED in js.fit(CIRCULAR.model, y).summary()
+
+
 @pytest.mark.parametrize("code", [999, -9999])
 @pytest.mark.parametrize("angles", [None, "degrees"])
 @pytest.mark.parametrize(

@@ -55,9 +55,7 @@ def main() -> None:
     for criterion in ("aic", "bic"):
         own = min(fits, key=lambda p: getattr(fits[p], criterion))
         shared = common[criterion].idxmin()
-        print(
-            f"{criterion.upper()}: order {own} on each order's own sample, {shared} on a common one."
-        )
+        print(f"{criterion.upper()}: order {own} on their own samples, {shared} on a common one.")
         if not own == shared == 6:
             missed.append(f"the paper's order 6 by {criterion.upper()}")
     if missed:

@@ -115,8 +115,8 @@ def fit_summary(fit: Estimate, cov: str) -> Summary:
         if model.support.circular:
             measures = goodness_of_fit(model, *arguments)
             facts |= {_CIRCULAR_LABELS[name]: number(value, 4) for name, value in measures.items()}
-            searched = fit.nparams + len(fit._searched.choices)
-            if fit.status != "evaluated" and not beats_uniform(fit.loglik, fit.nobs, searched):
+            evidence = (data.rows.y, fit.loglik, fit.nobs, fit.nparams + len(fit._searched.choices))
+            if fit.status != "evaluated" and not beats_uniform(*evidence):
                 notes.insert(0, _UNIFORM)
         if any(jax.eval_shape(lambda *a: reports.commentary.function(model, *a), *arguments)):
             statistics, remarks = reports.commentary(model, *arguments)

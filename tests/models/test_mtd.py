@@ -147,7 +147,7 @@ def test_a_weight_at_zero_is_a_boundary(used, idle):
     assert len(optima) == 4
     fit = fit.optimum(np.flatnonzero((optima["sign2"] == -1) & (optima["sign1"] == 1))[0])
     assert (fit.status, fit.converged) == ("boundary", True)
-    assert fit.params["weight1"] == pytest.approx(used == 1, abs=1e-6)
+    assert fit.params["weight1"] == pytest.approx(2 - used, abs=1e-6)
     assert f"The weight of lag {idle} is at its boundary of 0" in fit.summary()
     assert np.isfinite(fit.std_errors["rho"])
 

@@ -97,7 +97,7 @@ def test_information_has_the_check_values():
 def test_information_is_the_average_hessian(case):
     model, params = CASES[case]
     expected = information(model, params)
-    paths = [js.simulate(model, params, 20_000, seed=seed) for seed in range(10)]
+    paths = [js.simulate(model, params, 20_000, seed=seed) for seed in range(40)]
     total = sum(js.evaluate(model, params, y).hessian for y in paths)
     average = -total.loc[expected.index, expected.index] / np.size(paths)
     size = np.sqrt(np.diag(expected))
