@@ -17,7 +17,7 @@ ONE_COLUMN = "\x1f"  # a separator that no text holds
 JUDGED = 40  # the columns that decide the layout
 _VALUES = ("date", "clock", "number", "compass")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[%°$€£].?|deg(rees?)?|rad(ians?)?|[kcm]?m(/[sh])?|kts?|knots|mph|hpa|utc"
+    r"[(\[].*[)\]]|[%°$€£¥₹₩].?|deg(rees?)?|rad(ians?)?|[kcm]?m(/[sh])?|kts?|knots|mph|hpa|utc"
     r"|percent|units?|mo|dy|hr|mn|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
     re.IGNORECASE,
 )
