@@ -133,6 +133,13 @@ def _body(text: str, separator: str, layout: Layout, request: Request) -> str:
     return _COMMENT.sub("", body) if "#" in body else body
 
 
+def _count(raw: bytes, sign: str) -> int:
+    """Faster than `bytes.count`, in pieces that stay in the processor's cache."""
+    codes = np.frombuffer(raw, np.uint8)
+    pieces = np.array_split(codes, len(codes) // 2**18 + 1)
+    return sum(int(np.count_nonzero(piece == ord(sign))) for piece in pieces)
+
+
 def _read_csv(raw: bytes, even: bool, **options: Any) -> pd.DataFrame:
     """In pieces, which is faster, if all lines are `even` and the pieces agree on the types."""
     options |= {"header": None, "na_values": _SPELLINGS, "keep_default_na": False}
@@ -146,8 +153,7 @@ def _read_csv(raw: bytes, even: bool, **options: Any) -> pd.DataFrame:
 
 def _parse(body: str, rows: list[Row], separator: str, layout: Layout, request: Request) -> Cells:
     raw = body.encode(errors="replace") + b"\n" * body.endswith("\n")
-    codes = np.frombuffer(raw, np.uint8)
-    count = int(np.count_nonzero(codes[:-1] == ord("\n"))) + 1
+    count = _count(raw, "\n") + (not body.endswith("\n"))
     rows = [row for row in rows[:count] if any(row) and not row[0].startswith("# ")] or [[""]]
     lengths = sorted(map(len, rows))
     names = _names(layout, rows, lengths[len(rows) // 2], separator, request)
@@ -161,7 +167,7 @@ def _parse(body: str, rows: list[Row], separator: str, layout: Layout, request: 
     try:
         frame = _read_csv(
             raw,
-            np.count_nonzero(codes == ord(separator)) == count * (width - 1),
+            _count(raw, separator) == count * (width - 1),
             sep=r"\s+" if separator == " " else separator,
             names=range(width),
             dtype=None if sure and decimal != separator else str,
