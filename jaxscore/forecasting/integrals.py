@@ -38,9 +38,14 @@ def _components(law: Distribution) -> list[Distribution]:
     return [law]
 
 
+def _line(law: Distribution) -> Any:
+    """The integrator of a continuous law."""
+    return integrator(law)
+
+
 def _breaks(law: Distribution) -> Array:
     """The ends of the panels of a continuous law with one mode."""
-    line: Any = integrator(law)
+    line = _line(law)
     mode, left, right = line.bulk()
     return line.to_support(mode + jnp.where(_EDGES < 0, left, right) * np.sinh(_EDGES))
 
@@ -68,7 +73,7 @@ class _Panels:
     def __init__(self, law: Distribution, cut: Array, centre: Array | float = 0.0) -> None:
         self.law, self.centre, components = law, centre, _components(law)
         self.mode, self.width = jnp.zeros(()), jnp.ones(())
-        self.line: Any = None if law.support.circular else integrator(components.pop(0))
+        self.line: Any = None if law.support.circular else _line(components.pop(0))
         if self.line:
             self.mode, left, right = self.line.bulk()
             self.width = (left + right) / 2

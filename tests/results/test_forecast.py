@@ -91,7 +91,8 @@ def test_a_mixture_is_exact_one_step_ahead():
 def test_intervals_cover_as_often_as_they_claim():
     series = js.simulate(BETA_T.model, BETA_T.params, 605, paths=1500, seed=3)
     fits = js.fit_many(BETA_T.model, series[:, :600])
-    ends, future = fits.forecast(5, paths=500).interval(0.9), series[:, 600:].T
+    # All series share their random numbers, so the error of few paths would not average out.
+    ends, future = fits.forecast(5, paths=4096).interval(0.9), series[:, 600:].T
     close(((ends["lower"] < future) & (future < ends["upper"])).mean(axis=1), 0.9, atol=0.025)
 
 
