@@ -81,14 +81,48 @@ def covariances(
     edges: np.ndarray,
     kind: str = "hessian",
 ) -> Covariances:
-    """The covariance of each series' estimates, with those on an edge held where they are."""
+    """The covariance of each series' estimates.
+
+    A parameter on an edge is held there, unless the likelihood is smooth and concave through it.
+    The outer product stands in for the Hessian of a model with a kink.
+    """
     if kind not in KINDS:
         raise unknown("covariance", kind, KINDS)
-    model, moving = coordinates.model, coordinates.free & ~edges
+    model, meat = coordinates.model, None
+    if kind == "asymptotic":
+        each = [_asymptotic(coordinates, vector) for vector in params]
+        information = panel.nobs[:, None, None] * np.stack(each)
+    elif kind == "opg" or model.kinked:
+        information = derivatives.outer_products(model, panel, params)
+    else:
+        information = -derivatives.hessians(model, panel, params)[2]
+        meat = derivatives.outer_products(model, panel, params) if kind == "sandwich" else None
+
+    found = _holding(edges, coordinates, params, information, meat)
+    passable = np.array([domain.passable for domain in coordinates.domains])
+    if (edges & passable).any():
+        freed = _holding(edges & ~passable, coordinates, params, information, meat)
+        sound = np.isin(freed.reasons, ("", ON_EDGE, FIXED)).all(1)
+        found.matrices[sound], found.reasons[sound] = freed.matrices[sound], freed.reasons[sound]
+    if kind == "asymptotic":
+        found.reasons[found.reasons == FLAT] = NOT_CONSISTENT
+        found.reasons[np.isin(found.reasons, (NOT_FINITE, NOT_MAXIMUM))] = NO_THEORY
+    return found
+
+
+def _holding(
+    held: np.ndarray,
+    coordinates: Coordinates,
+    params: np.ndarray,
+    information: np.ndarray,
+    meat: np.ndarray | None,
+) -> Covariances:
+    """The inverse of `information`, or its sandwich, with the parameters `held` on their edges."""
+    moving = coordinates.free & ~held
     jacobian = np.tile(np.eye(params.shape[1]), (len(params), 1, 1))
     if coordinates.constraints:
         # On a constraint's edge the other parameters can move only along it.
-        for i in np.flatnonzero(edges.any(1)):
+        for i in np.flatnonzero(held.any(1)):
             jacobian[i] = np.nan_to_num(_working_jacobian(coordinates, params[i]))
     jacobian *= moving[:, None]
     involved = abs(jacobian).sum(2) > 0
@@ -98,24 +132,13 @@ def covariances(
         with np.errstate(invalid="ignore"):
             return jacobian.swapaxes(1, 2) @ known @ jacobian
 
-    if kind == "asymptotic":
-        information = np.stack(
-            [n * _asymptotic(coordinates, p) for n, p in zip(panel.nobs, params, strict=True)]
-        )
-    elif kind == "opg":
-        information = derivatives.outer_products(model, panel, params)
-    else:
-        information = -derivatives.hessians(model, panel, params)[2]
     inverse, reasons = _inverse(in_working(information), moving)
-    if kind == "sandwich":
-        inverse = inverse @ in_working(derivatives.outer_products(model, panel, params)) @ inverse
+    if meat is not None:
+        inverse = inverse @ in_working(meat) @ inverse
     matrices = jacobian @ inverse @ jacobian.swapaxes(1, 2)
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     reasons[(reasons == "") & ~((variances > 0) & (variances < np.inf))] = NOT_FINITE
-    if kind == "asymptotic":
-        reasons[reasons == FLAT] = NOT_CONSISTENT
-        reasons[(reasons == NOT_FINITE) | (reasons == NOT_MAXIMUM)] = NO_THEORY
-    reasons[edges], reasons[:, ~coordinates.free] = ON_EDGE, FIXED
+    reasons[held], reasons[:, ~coordinates.free] = ON_EDGE, FIXED
     lost = reasons != ""
     matrices[lost[:, :, None] | lost[:, None]] = np.nan
     return Covariances(matrices, reasons)

@@ -122,18 +122,12 @@ class Model(Specification):
 
     def support_at(self, params: Params) -> Domain:
         """`support`, also for a model whose `params` hold more than its declared parameters."""
+        return _abstract_law(self, params).support
 
-        def law(params: Params) -> Distribution:
-            x = [jnp.zeros(len(self.regressors))] if self.regressors else []
-            return self.predict(params, self.initial(params), *x)
-
-        predicted = eqx.filter_eval_shape(law, params)
-        if not isinstance(predicted, Distribution):
-            raise SpecificationError(
-                f"{type(self).__name__}.predict must return a distribution, such as "
-                f"dist.Normal(loc, scale), not {type(predicted).__name__}."
-            )
-        return predicted.support
+    @property
+    def kinked(self) -> bool:
+        """Whether its log density has a corner, whose curvature no Hessian shows."""
+        return _kinked(self)
 
     @property
     def joint_constraints(self) -> tuple[Constraint, ...]:
@@ -280,8 +274,34 @@ def _floats(params: Params) -> Params:
     return {name: floating(v) if eqx.is_array_like(v) else v for name, v in params.items()}
 
 
-@functools.lru_cache(maxsize=512)
-def _support(model: Model) -> Domain:
+def _abstract_law(model: Model, params: Params) -> Distribution:
+    """The first prediction, with shapes in place of numbers."""
+
+    def law(params: Params) -> Distribution:
+        x = [jnp.zeros(len(model.regressors))] if model.regressors else []
+        return model.predict(params, model.initial(params), *x)
+
+    predicted = eqx.filter_eval_shape(law, params)
+    if not isinstance(predicted, Distribution):
+        raise SpecificationError(
+            f"{type(model).__name__}.predict must return a distribution, such as "
+            f"dist.Normal(loc, scale), not {type(predicted).__name__}."
+        )
+    return predicted
+
+
+def _ordinary_params(model: Model) -> Params:
     values = {name: domain.interior for name, domain in model.parameters.items()}
     values |= {name: options[0] for name, options in model.choices.items()}
-    return model.support_at({name: np.asarray(value, float) for name, value in values.items()})
+    return {name: np.asarray(value, float) for name, value in values.items()}
+
+
+@functools.lru_cache(maxsize=512)
+def _support(model: Model) -> Domain:
+    return model.support_at(_ordinary_params(model))
+
+
+@functools.lru_cache(maxsize=512)
+def _kinked(model: Model) -> bool:
+    law = _abstract_law(model, _ordinary_params(model))
+    return any(part.kinked for part in getattr(law, "components", [law]))

@@ -6,6 +6,7 @@ import functools
 import importlib
 import inspect
 import pkgutil
+import weakref
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -20,6 +21,8 @@ from jaxscore.errors import SpecificationError, unknown
 MOST_NESTING, MOST_ITEMS = 16, 250_000
 OWN_CODE = "code"
 """The key that marks a user's own class or function, which a description can only name."""
+
+_hashes: dict[int, int] = {}
 
 
 class Specification(eqx.Module):
@@ -52,7 +55,11 @@ class Specification(eqx.Module):
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __hash__(self) -> int:
-        return hash((type(self), _identity(self)))
+        # Every call of a kernel hashes its model, and flattening one is slow.
+        if id(self) not in _hashes:
+            _hashes[id(self)] = hash((type(self), _identity(self)))
+            weakref.finalize(self, _hashes.pop, id(self), None)
+        return _hashes[id(self)]
 
     def __eq__(self, other: object) -> bool:  # type: ignore[override]
         return type(self) is type(other) and _identity(self) == _identity(other)

@@ -22,6 +22,7 @@ class Domain:
 
     discrete = False
     circular = False
+    passable = False
 
     @property
     def columns(self) -> tuple["Domain", ...]:
@@ -99,6 +100,12 @@ class Circle(Domain):
         return "an angle"
 
 
+class Persistence(Domain):
+    """From -1 to 1. Those bound the search, but the likelihood goes on smoothly past them."""
+
+    passable = True
+
+
 @dataclass(frozen=True, repr=False)
 class Integers(Domain):
     """The whole numbers from `low` to `high`, both included."""
@@ -134,5 +141,6 @@ def greater_than(a: float) -> Domain:
 real = Domain()
 positive = greater_than(0)
 unit = between(0, 1)
+persistence = Persistence(-1.0, 1.0)
 circle = Circle()
 counts = Integers(0.0)

@@ -73,6 +73,16 @@ def fit_notes(fit: Estimate, reasons: np.ndarray) -> list[str]:
     for reason in dict.fromkeys(reasons):
         if reason not in ("", FIXED):
             notes.append(f"No standard error for {', '.join(names[reasons == reason])}: {reason}.")
+    if one_sided := list(names[fit._edges & (reasons == "")]):
+        notes.append(
+            f"{', '.join(one_sided)} is on the edge of its space. Its standard error shows the "
+            "curvature there, but normal intervals and tests do not hold for it."
+        )
+    if fit.model.kinked:
+        notes.append(
+            "The density has a corner, which a Hessian cannot measure, so the outer product of "
+            "the scores stands in for it."
+        )
     highest = int(np.argmax(found.loglik))
     if found.loglik[highest] > fit.loglik + 1e-3:
         why = found.flaw[highest] or (
