@@ -15,7 +15,7 @@ from jaxscore.models.links import Link, checked_link
 from jaxscore.models.motion import Drive, Motion, Own, Pilot, Scaling
 from jaxscore.models.starts import Draw, Start
 from jaxscore.numerics.constraints import Constraint, Stationary
-from jaxscore.numerics.domains import Domain, between, real
+from jaxscore.numerics.domains import Domain, persistence, real
 from jaxscore.numerics.elementary import wrap
 
 __all__ = ["Drive", "Dynamics", "Motion", "Pilot", "RandomWalk", "lag_names"]
@@ -131,7 +131,7 @@ class Dynamics(Motion):
         domains = dict.fromkeys([*self._recursion_names(), *self.regressors], real)
         # Beside a first state of its own, an angle omega is not the same a whole turn away.
         domains["omega"] = level if self.first == "omega" else real
-        return domains | ({"phi": between(-1, 1)} if self.p == 1 else {})
+        return domains | ({"phi": persistence} if self.p == 1 else {})
 
     def constraints(self, prefix: str) -> tuple[Constraint, ...]:
         return (Stationary(tuple(lag_names(prefix + "phi", self.p))),) if self.p > 1 else ()
@@ -163,13 +163,13 @@ class Dynamics(Motion):
         memory = pilot.information / (1 - a**2)
         kappa, shock = gain / pilot.response, (memory * pilot.variance) ** -0.5
         level = (1 - a) / ((1 - phi) * jnp.sqrt(pilot.information))
-        persistence = shock / abs(kappa) * jnp.sqrt((1 - a * phi) / ((1 + a * phi) * (1 - phi**2)))
+        phi_unit = shock / abs(kappa) * jnp.sqrt((1 - a * phi) / ((1 + a * phi) * (1 - phi**2)))
         planned = {"omega": pilot.level, "phi": phi, "kappa": kappa, "initial": pilot.early}
         if pilot.circular and self.first != "omega":
             first = pilot.early if isinstance(self.first, str) else self.first
             planned["omega"] = first + wrap(pilot.level - first)
         units = dict.fromkeys(self._recursion_names(), shock)
-        units |= dict.fromkeys(lag_names("phi", self.p), jnp.minimum(2 * persistence, 5))
+        units |= dict.fromkeys(lag_names("phi", self.p), jnp.minimum(2 * phi_unit, 5))
         units |= {f"kappa_{name}": (memory * pilot.others[name]) ** -0.5 for name in self.cross}
         units["omega"] = jnp.minimum(level, 10 * pilot.information**-0.5)
         if self.first == "estimated":
