@@ -13,9 +13,15 @@ from jaxscore.distributions.base import Distribution, Entries, on_support, param
 from jaxscore.distributions.linked import ByHazard, ByMoments, Linked
 from jaxscore.distributions.sampling import log_gamma_draws
 from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import exp, expm1, log
+from jaxscore.numerics.elementary import exp, expm1, log, log1p, log_one_minus_exp, polynomial
 from jaxscore.numerics.special import LOG_2PI, log_gamma_excess, polygamma, stirling_error
 from jaxscore.numerics.statistics import average, mean_and_deviation
+
+_TINY_SHAPE = 0.005
+_POWERS = np.arange(1.0, 18)
+_SIGNED = np.cumprod(-1 / _POWERS)
+_ZETA = (math.pi**2 / 6, 1.2020569031595942, math.pi**4 / 90, 1.03692775514337, math.pi**6 / 945)
+_LOG_FACTORIAL = (0.0, -np.euler_gamma, *((-1) ** k * z / k for k, z in enumerate(_ZETA, 2)))
 
 
 class LogGamma(Distribution):
@@ -44,6 +50,18 @@ class LogGamma(Distribution):
 
     def bulk(self) -> tuple[Array, Array]:
         return self.loc + self.scale * log(self.shape), self.scale / jnp.sqrt(self.shape)
+
+    def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
+        # A tiny shape gives a long plateau that ends in a cliff, which quadrature resolves poorly.
+        z = (y - self.loc) / self.scale
+        plateau = (self.shape < _TINY_SHAPE) & (z < 0) & (z > -jnp.inf)
+        z, shape = jnp.where(plateau, z, -1), jnp.where(plateau, self.shape, _TINY_SHAPE)
+        k, signed = _POWERS.astype(z.dtype), _SIGNED.astype(z.dtype)
+        series = (signed * exp(k * z[..., None]) / (k + shape[..., None])).sum(-1)
+        below = shape * z - polynomial(shape, coefficients=_LOG_FACTORIAL) + log1p(shape * series)
+        general = super().log_tails(y)
+        above = jnp.where(plateau, log_one_minus_exp(below), general[1])
+        return jnp.where(plateau, below, general[0]), above
 
     def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
         return self.loc + self.scale * log_gamma_draws(key, self.shape, self.batch_shape(shape))

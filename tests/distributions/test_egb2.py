@@ -75,5 +75,5 @@ def test_the_centred_score_is_that_of_the_martingale_difference_form():
 
 
 def test_gb2_holds_the_absolute_value_of_a_t():
-    found = jax.jit(dist.GB2(1.3 * math.sqrt(5), 2, 0.5, 2.5).logpdf)(abs(Y))
+    found = jax.jit(lambda y: dist.GB2(1.3 * math.sqrt(5), 2, 0.5, 2.5).logpdf(y))(abs(Y))
     np.testing.assert_allclose(found, math.log(2) + stats.t(5, 0, 1.3).logpdf(Y), rtol=1e-12)
