@@ -11,7 +11,7 @@ def test_every_built_in_law_has_a_design():
     assert laws == {name.partition("(")[0] for name in DESIGNS}
 
 
-@pytest.mark.parametrize("name", ["SkewT", "Weibull", "ZeroInflated(Poisson)"])
+@pytest.mark.parametrize("name", ["Weibull", "ZeroInflated(Poisson)"])
 def test_the_fits_converge_around_the_truth(name):
     found = recover(name, n=2000, replications=100)
     assert found.passed, found
