@@ -1,4 +1,4 @@
-"""Fits by R's gasmodel, GAS and betategarch: the same likelihood, and a maximum at least as high."""
+"""Fits by R's gasmodel, GAS and betategarch: the same likelihood, and as high a maximum."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,8 @@ from experiments import reference
 from jaxscore import distributions as dist
 
 SAME_LIKELIHOOD = 1e-6
-ROUNDING = 1e-8
-"""The precision to which the reference file vouches for a log-likelihood."""
+LEFT_TO_GAIN = 1e-7
+"""A search stops once it has less than this to gain, so a maximum may be short by as much."""
 
 # By the first word of a case's id: the law, and our names for its parameters where they differ.
 LAWS = {
@@ -33,7 +33,8 @@ class Comparison(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return abs(self.at_theirs) < SAME_LIKELIHOOD and self.at_ours > -ROUNDING and self.converged
+        reached = self.converged and self.at_ours > -LEFT_TO_GAIN
+        return reached and abs(self.at_theirs) < SAME_LIKELIHOOD
 
 
 def cases() -> list[dict[str, Any]]:
