@@ -23,7 +23,7 @@ def _static(name: str, **values: float) -> dict[str, float]:
 
 
 DESIGNS = {
-    "two Student t regimes with moving scales": (
+    "Two Student t regimes with moving scales": (
         js.DAMM([js.ScoreDriven(dist.StudentT, scale=js.Dynamics())] * 2),
         _static("regime1", loc=1.5, df=7.0)
         | _moving("regime1.scale", -0.7, 0.95, 0.08)
@@ -31,7 +31,7 @@ DESIGNS = {
         | _moving("regime2.scale", 0.0, 0.9, 0.12)
         | _moving("regime1.weight", 0.7, 0.9, 0.6),
     ),
-    "three von Mises regimes with moving weights": (
+    "Three von Mises regimes with moving weights": (
         js.DAMM([js.ScoreDriven(dist.VonMises)] * 3),
         _static("regime1", loc=-2.0, concentration=8.0)
         | _static("regime2", loc=0.2, concentration=5.0)
@@ -39,7 +39,7 @@ DESIGNS = {
         | _moving("regime1.weight", 0.8, 0.9, 0.7)
         | _moving("regime2.weight", 0.0, 0.7, 1.2),
     ),
-    "two cylinders that switch on direction and share a moving scale": (
+    "Two cylinders that switch on direction and share a moving scale": (
         js.DAMM(
             [js.ScoreDriven(dist.WeibullVonMises, scale=js.Dynamics())] * 2,
             switch_on="direction",
@@ -54,13 +54,13 @@ DESIGNS = {
 
 
 def _recovered(model: js.Model, params: dict[str, float], count: int, n: int = 2000) -> bool:
-    ys, truth = js.simulate(model, params, n, paths=count), pd.Series(params)
+    ys, truth = js.simulate(model, params, n, paths=count), pd.Series(params)[[*model.parameters]]
     fits = js.fit_many(model, ys)
     floors = np.array([js.evaluate(model, params, y).loglik for y in ys])
     passed = fits.converged & (fits.loglik >= floors)
     covered = abs(fits.params - truth) < 1.96 * fits.std_errors
     table = {"truth": truth, "median": fits.params.median(), "error": fits.std_errors.median()}
-    print(pd.DataFrame(table).loc[list(model.parameters)].round(3).to_string())
+    print(pd.DataFrame(table).round(3).to_string())
     coverage = covered.to_numpy().mean()
     print(f"{passed.sum()} of {count} fits pass; coverage {coverage:.3f}\n", flush=True)
     return bool(passed.mean() >= 0.9 and coverage >= 0.85)
@@ -70,7 +70,7 @@ def main(count: int = 40) -> None:
     warnings.simplefilter("ignore", js.ConvergenceWarning)
     met = []
     for name, (model, params) in DESIGNS.items():
-        print(name.capitalize())
+        print(name)
         met.append(_recovered(model, params, count))
     if not all(met):
         raise SystemExit("A design fell short of 90% passes or of 85% coverage.")

@@ -18,12 +18,11 @@ from jaxscore.distributions.cylinder.coupling import (
     slack,
 )
 from jaxscore.distributions.cylinder.parts import (
-    GammaSpeed,
     MarginalSpeed,
     SineSkewed,
     SineSkewedWrappedCauchy,
-    WeibullSpeed,
 )
+from jaxscore.distributions.gamma import GeneralizedGamma, Weibull
 from jaxscore.distributions.jones_pewsey import JonesPewsey
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.distributions.wrapped_cauchy import WrappedCauchy
@@ -88,7 +87,7 @@ class _Wind(Distribution):
         return WrappedCauchy(self.loc, pull(self.concentration / 2))
 
     def _speed(self, scale: Array) -> Distribution:
-        return WeibullSpeed(scale, self.shape)
+        return Weibull(scale, self.shape)
 
     def _log_z(self, seen: _Reading) -> Array:
         return jnp.where(seen.has_speed, self.shape * (seen.log_speed - log(self.scale)), 0)
@@ -257,4 +256,4 @@ class GeneralizedGammaVonMises(_Wind):
         return JonesPewsey(self.loc, self.gamma * self.concentration, -1 / self.gamma)
 
     def _speed(self, scale: Array) -> Distribution:
-        return GammaSpeed(scale, self.shape, self.gamma)
+        return GeneralizedGamma(scale, self.gamma, self.shape)

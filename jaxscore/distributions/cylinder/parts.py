@@ -5,111 +5,38 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import gammainc, gammaincc
 from jax.typing import ArrayLike
 
 from jaxscore.distributions.base import Distribution, open_uniform, parameter
 from jaxscore.distributions.cylinder.coupling import log_mass, pull, slack
 from jaxscore.numerics.domains import between, circle, positive
-from jaxscore.numerics.elementary import (
-    cos,
-    exp,
-    floating,
-    log,
-    log1p,
-    log_one_minus_exp,
-    sin,
-    wrap,
-)
-from jaxscore.numerics.special import log_gamma, log_i0e
+from jaxscore.numerics.elementary import cos, exp, log, log1p, sin, wrap
+from jaxscore.numerics.special import log_i0e
 
 
-class _Stretched(Distribution):
-    """A speed of `scale` * z^(1/`shape`), for some law of z."""
+class MarginalSpeed(Distribution):
+    """The speed whatever the direction (Harvey and Palumbo, 2021, equation 44)."""
 
     scale: Array = parameter(positive)
     shape: Array = parameter(positive)
-    support = positive
-
-    def _log_kernel(self, log_z: Array) -> Array:
-        """The log density of log z."""
-        raise NotImplementedError
-
-    def _log_moment(self, power: Array) -> Array:
-        """log E(z^power)."""
-        raise NotImplementedError
-
-    def _log_z(self, y: ArrayLike) -> Array:
-        return self.shape * (log(jnp.maximum(floating(y), 0)) - log(self.scale))
-
-    def _speed(self, z: Array) -> Array:
-        return self.scale * exp(log(z) / self.shape)
-
-    def logpdf(self, y: ArrayLike) -> Array:
-        return self._log_kernel(self._log_z(y)) + log(self.shape) - log(y)
-
-    def mean(self) -> Array:
-        return self.scale * exp(self._log_moment(1 / self.shape))
-
-    def variance(self) -> Array:
-        return self.scale**2 * exp(self._log_moment(2 / self.shape)) - self.mean() ** 2
-
-
-class WeibullSpeed(_Stretched):
-    """The speed in a known direction, where z is exponential."""
-
-    def _log_kernel(self, log_z: Array) -> Array:
-        return log_z - exp(log_z)
-
-    def _log_moment(self, power: Array) -> Array:
-        return log_gamma(1 + power)
-
-    def bulk(self) -> tuple[Array, Array]:
-        return log(self.scale), 1 / self.shape
-
-    def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
-        above = jnp.where(floating(y) <= 0, 0, -exp(self._log_z(y)))
-        return log_one_minus_exp(above), above
-
-    def quantile(self, p: ArrayLike) -> Array:
-        return self._speed(-log1p(-floating(p)))
-
-
-class GammaSpeed(_Stretched):
-    """The speed in a known direction, where z has a gamma law."""
-
-    gamma: Array = parameter(positive)
-
-    def _log_kernel(self, log_z: Array) -> Array:
-        return self.gamma * log_z - exp(log_z) - log_gamma(self.gamma)
-
-    def _log_moment(self, power: Array) -> Array:
-        return log_gamma(self.gamma + power) - log_gamma(self.gamma)
-
-    def bulk(self) -> tuple[Array, Array]:
-        return log(self.scale) + log(self.gamma) / self.shape, lax.rsqrt(self.gamma) / self.shape
-
-    def log_tails(self, y: ArrayLike) -> tuple[Array, Array]:
-        z = jnp.where(floating(y) <= 0, 0, exp(self._log_z(y)))
-        return log(gammainc(self.gamma, z)), log(gammaincc(self.gamma, z))
-
-    def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
-        return self._speed(jax.random.gamma(key, self.gamma, self.batch_shape(shape)))
-
-
-class MarginalSpeed(_Stretched):
-    """The speed whatever the direction (Harvey and Palumbo, 2021, equation 44)."""
-
     concentration: Array = parameter(positive)
     gamma: Array = parameter(positive)
+    support = positive
 
-    def _log_kernel(self, log_z: Array) -> Array:
-        z, v = exp(log_z), self.concentration
-        return self.gamma * log_z - z * slack(v) + log_i0e(z * pull(v)) - log_mass(self.gamma, v)
+    def logpdf(self, y: ArrayLike) -> Array:
+        log_z, v = self.shape * (log(y) - log(self.scale)), self.concentration
+        kernel = self.gamma * log_z - exp(log_z) * slack(v) + log_i0e(exp(log_z) * pull(v))
+        return kernel + log(self.shape) - log(y) - log_mass(self.gamma, v)
 
-    def _log_moment(self, power: Array) -> Array:
-        v = self.concentration
-        return log_mass(self.gamma + power, v) - log_mass(self.gamma, v)
+    def _moment(self, power: int) -> Array:
+        raised = log_mass(self.gamma + power / self.shape, self.concentration)
+        return self.scale**power * exp(raised - log_mass(self.gamma, self.concentration))
+
+    def mean(self) -> Array:
+        return self._moment(1)
+
+    def variance(self) -> Array:
+        return self._moment(2) - self._moment(1) ** 2
 
 
 class SineSkewed(Distribution):
