@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -21,12 +21,6 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 Lags = tuple[Array, ...]
 """Latest first."""
-
-
-def naming_order(text: str, p: int) -> str:
-    """A model's repr with its order stated, even where that is the default."""
-    name, _, rest = text.partition("(")
-    return text if rest.startswith("p=") else f"{name}(p={p}{', ' * (rest != ')')}{rest}"
 
 
 def shifted(lags: Lags, newest: Array | float) -> Lags:
@@ -55,26 +49,24 @@ class Regression(NamedTuple):
     """The root mean square of a regressor."""
 
 
-class CircularAutoregression(Model):
-    """A model on `p` lags of `transform(y - loc)`, which are 0 before the sample."""
+class LaggedCircular(Model):
+    """A model of directions given the last `p` of them."""
 
     p: eqx.AbstractVar[int]
-    conditional: eqx.AbstractVar[bool]
 
     def __repr__(self) -> str:
-        return naming_order(super().__repr__(), self.p)
+        # The order is stated even where it is the default.
+        name, _, rest = super().__repr__().partition("(")
+        order = "" if rest.startswith("p=") else f"p={self.p}" + ", " * (rest != ")")
+        return f"{name}({order}{rest}"
 
     @abc.abstractmethod
-    def transform(self, deviation: Array) -> Array:
-        """What enters the autoregression, given an angle from `loc` that may be cut anywhere."""
+    def initial(self, params: Params) -> Any:
+        """The lags before the sample."""
 
     @property
     def lags(self) -> int:
         return self.p
-
-    @property
-    def assumes_presample(self) -> bool:
-        return not self.conditional
 
     @property
     def support(self) -> Domain:
@@ -82,6 +74,20 @@ class CircularAutoregression(Model):
 
     def support_at(self, params: Params) -> Domain:
         return circle
+
+
+class CircularAutoregression(LaggedCircular):
+    """A model on `p` lags of `transform(y - loc)`, which are 0 before the sample."""
+
+    conditional: eqx.AbstractVar[bool]
+
+    @abc.abstractmethod
+    def transform(self, deviation: Array) -> Array:
+        """What enters the autoregression, given an angle from `loc` that may be cut anywhere."""
+
+    @property
+    def assumes_presample(self) -> bool:
+        return not self.conditional
 
     @property
     def search(self) -> Search:

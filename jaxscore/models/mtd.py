@@ -15,9 +15,9 @@ from jaxscore.distributions.mixture import Mixture
 from jaxscore.distributions.wrapped_cauchy import WrappedCauchy
 from jaxscore.errors import SpecificationError, flag, whole_number
 from jaxscore.models import mtd_moments
-from jaxscore.models.base import Model, Params
+from jaxscore.models.base import Params
 from jaxscore.models.checks import checked_values
-from jaxscore.models.circular_autoregression import naming_order
+from jaxscore.models.circular_autoregression import LaggedCircular
 from jaxscore.models.mtd_moments import Stationarity
 from jaxscore.models.pilot import static_links
 from jaxscore.models.scan import Rows
@@ -45,7 +45,7 @@ class _DensityMixture(Mixture):
         return log(self._average([law.pdf(y) for law in self.components]))  # type: ignore[attr-defined]
 
 
-class MTD(Model):
+class MTD(LaggedCircular):
     """y[t] is signs[i] * y[t-i] plus a draw from `binding`, with lag i chosen by its weight.
 
     The parameters are `weight1` to `weight{p-1}` and those of `binding`, which is any circular
@@ -76,9 +76,6 @@ class MTD(Model):
         self.signs = None if signs is None else _checked_signs(signs, self.p)
         self.estimate_loc = flag("estimate_loc", estimate_loc)
 
-    def __repr__(self) -> str:
-        return naming_order(super().__repr__(), self.p)
-
     @property
     def _location(self) -> str:
         return next(name for name, domain in self.binding.domains().items() if domain.circular)
@@ -93,17 +90,6 @@ class MTD(Model):
         if not self.estimate_loc:
             del own[self._location]
         return dict.fromkeys(self._weight_names, unit) | own
-
-    @property
-    def lags(self) -> int:
-        return self.p
-
-    @property
-    def support(self) -> Domain:
-        return circle
-
-    def support_at(self, params: Params) -> Domain:
-        return circle
 
     @property
     def joint_constraints(self) -> tuple[Constraint, ...]:
