@@ -83,9 +83,9 @@ def _fit(fit: Diagnosable, level: float = 0.9) -> Figure:
 
 
 def _with_density(fit: Diagnosable) -> np.ndarray:
-    """The data, without the direction of a row that has no density, such as a calm."""
+    """The data, without the direction of a whole row that has no density: a calm."""
     y = np.array(fit._data.rows.y).reshape(len(fit._data.index), -1)
-    y[~fit.model.support.has_density(fit._data.rows.y), 0] = np.nan
+    y[~fit.model.support.has_density(fit._data.rows.y) & ~np.isnan(y).any(1), 0] = np.nan
     return y
 
 
