@@ -10,7 +10,7 @@ from jaxscore.inference.kalliovirta import Sample
 from jaxscore.inference.predictions import Predictions
 from jaxscore.inference.serial import ChiSquared
 
-_MOST_SKEWNESS = 0.15
+_MOST_SKEWNESS = 0.5  # beyond it, a test at 5% rejects about 10% of true nulls or more
 _SKEWED = "skewed score: rejects too often"
 
 Row = tuple[str, str, ChiSquared]

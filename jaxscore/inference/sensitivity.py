@@ -121,9 +121,20 @@ def _growth(model: Model, params: Params, rows: Rows) -> Array:
         size = jnp.sqrt((error**2).sum())
         return (following, jnp.where(size > 0, error / size, 0)), log(size)
 
-    # An error in no special direction soon turns toward the one that grows fastest.
-    error = np.random.default_rng(0).uniform(0.5, 1, len(flat))
-    return lax.scan(advance, (first, jnp.asarray(error / np.linalg.norm(error))), rows)[1]
+    def gather(state: Any, pair: tuple[Rows, Array]) -> tuple[Any, Array]:
+        row, other = pair
+        following, changed = (
+            recursion.step(constants, state, row._replace(y=y))[0] for y in (row.y, other)
+        )
+        difference = ravel_pytree(_real(following))[0] - ravel_pytree(_real(changed))[0]
+        return following, jnp.where(jnp.isfinite(row.y + other).all(), difference, 0)
+
+    # The first error is a random blend of those that other data would cause. It soon turns the way
+    # that grows fastest, but spares what no data moves, such as the sum of seasonal effects.
+    differences = lax.scan(gather, first, (rows, jnp.roll(rows.y, 1, 0)))[1]
+    error = np.random.default_rng(0).uniform(-1, 1, len(rows.y)) @ jnp.nan_to_num(differences)
+    error = jnp.where(error.any(), error / abs(error).max(), 1)
+    return lax.scan(advance, (first, error / jnp.sqrt((error**2).sum())), rows)[1]
 
 
 def invertibility_exponent(predictions: Predictions) -> float:

@@ -94,6 +94,8 @@ def sampling_distributions(
             shown = values[(values >= low - reach) & (values <= high + reach)]
             if np.ptp(shown) > 1e-12 * abs(median):
                 _histogram(panel, shown, _edges(shown), len(values), "Estimates")
+            else:
+                panel.set(xlim=median + np.array([-0.5, 0.5]) * (abs(median) or 1), yticks=[])
             panel.axvline(median, color=BLUE, linestyle="--", label="Median estimate")
             if off := len(values) - len(shown):
                 panel.set_title(f"{off:,} of {len(values):,} off the axis", fontsize="small")

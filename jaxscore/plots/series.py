@@ -39,8 +39,8 @@ def _band_panel(axes: Axes, at: np.ndarray, parts: list, labels: list, unit: Ang
         axes.fill_between(line_at, *band, color=BLUE, alpha=0.25, linewidth=0, label=labels[1])
     if not unit and (reach := np.nanmax(y) - np.nanmin(y)) > 0:
         # One wild prediction must not flatten the data.
-        low, high = axes.get_ylim()
-        axes.set_ylim(max(low, np.nanmin(y) - reach), min(high, np.nanmax(y) + reach))
+        low, high = np.clip(axes.dataLim.intervaly, np.nanmin(y) - reach, np.nanmax(y) + reach)
+        axes.set_ylim(low - (high - low) / 25, high + (high - low) / 25)
 
 
 def _weights_panel(axes: Axes, at: np.ndarray, weights: pd.DataFrame) -> None:

@@ -5,6 +5,7 @@ import pytest
 import jaxscore as js
 from experiments.papers import residual_tests
 from jaxscore import distributions as dist
+from tests.catalogue import cases
 from tests.catalogue.core import BETA_T, CIRCULAR, USER_GARCH
 
 
@@ -126,6 +127,11 @@ def test_invertibility_of_a_vector_state_is_that_of_its_moving_average():
     assert js.evaluate(model, params, y).invertibility() == pytest.approx(np.log(radius), abs=3e-3)
     static = js.evaluate(js.ScoreDriven(dist.Normal), {"loc": 0, "scale": 1}, y)
     assert static.invertibility() == -np.inf
+
+
+def test_the_fixed_sum_of_seasonal_effects_does_not_count_against_invertibility():
+    case = next(case for case in cases() if case.id == "trend-and-seasonal")
+    assert simulated(case).invertibility() < -0.02
 
 
 def test_a_filter_that_is_not_invertible_warns():

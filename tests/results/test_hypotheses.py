@@ -29,7 +29,7 @@ def test_the_vignettes_likelihood_ratio(reference):
 
 def test_the_vignettes_wald_statistic(reference):
     test = residual_tests.wald()
-    # The vignette's Hessian is numerical: experiments/papers/residual_tests.py measures its noise.
+    # The vignette's Hessian is numerical. Central differences with wider steps also give 15.114.
     assert (test.statistic, test.df) == (pytest.approx(15.107, rel=1e-3), 5)
 
 
