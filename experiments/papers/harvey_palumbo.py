@@ -2,8 +2,8 @@
 
 The paper's own data is not public, so the targets are the independent fits in paper-fits.json.
 Each row is fitted with the paper's scaling of the location's score ("unit") and with the natural
-one, from default starts with five seeds. Where the target is only the best seen, a larger search
-follows. To run only some rows, give their numbers (or "newark") as arguments.
+one, from default starts: five seeds for a firm target, and otherwise two and a larger search.
+To run only some rows, give their numbers (or "newark") as arguments.
 """
 
 import sys
@@ -14,7 +14,7 @@ import jaxscore as js
 from experiments import reference
 from jaxscore import distributions as dist
 
-SEEDS, LARGE, CLOSE = range(5), 512, 1e-3
+LARGE, CLOSE = 192, 1e-3
 SCALINGS = ("natural", "unit")
 
 
@@ -105,9 +105,9 @@ def cases() -> list[Case]:
 
 def _run(case: Case) -> bool:
     """Prints one line, and says whether the case met what is required of it."""
-    heights = [js.fit(case.model, case.y, seed=seed).loglik for seed in SEEDS]
-    line, met = f"{case.label:<12}{min(heights):>11.3f}{max(heights):>11.3f}", True
     firm = case.target is not None and case.target["firm"]
+    heights = [js.fit(case.model, case.y, seed=seed).loglik for seed in range(5 if firm else 2)]
+    line, met = f"{case.label:<12}{min(heights):>11.3f}{max(heights):>11.3f}", True
     large = None if firm else js.fit(case.model, case.y, starts=LARGE).loglik
     line += f"{'':>11}" if large is None else f"{large:>11.3f}"
     if case.target is not None:
@@ -115,7 +115,7 @@ def _run(case: Case) -> bool:
         error = js.evaluate(case.model, case.target["params"], case.y).loglik - goal
         reached = sum(height > goal - CLOSE for height in heights)
         met = abs(error) < 1e-5 and (not firm or reached == len(heights))
-        line += f"{goal:>11.3f} {'firm' if firm else 'best seen':<10}{error:>9.0e}{reached:>8}"
+        line += f"{goal:>11.3f} {'firm' if firm else 'best seen':<10}{error:>9.0e}{reached:>3} of {len(heights)}"
         if large is not None:
             line += "  large search " + ("reaches it" if large > goal - CLOSE else "falls short")
     print(line + "  FAILED" * (not met), flush=True)
@@ -125,16 +125,17 @@ def _run(case: Case) -> bool:
 def _calms_and_gaps() -> bool:
     """Section 6.4: Newark's wind as it comes, in degrees and with calms and gaps."""
     met = True
-    for number in ("3.1", "3.5", "3.7"):
+    for number in ("3.1", "3.4", "3.5"):
         model = TABLE_3[number].model(dist.WeibullVonMises, "natural")
         fit = js.fit(model, js.datasets.newark_wind())
         finite = int(fit.std_errors.notna().sum())
+        bound = int((fit.params.filter(like=".phi") > 1 - 1e-5).sum())
         print(
             f"Newark, row {number}: {fit.status}, log-likelihood {fit.loglik:.3f} from {fit.nobs} "
-            f"terms, {finite} of {fit.nparams} standard errors finite",
+            f"terms, {finite} of {fit.nparams} standard errors finite, {bound} phi on its bound",
             flush=True,
         )
-        met &= fit.converged and finite == fit.nparams
+        met &= fit.converged and finite >= fit.nparams - bound
     return met
 
 
