@@ -132,8 +132,8 @@ def _growth(model: Model, params: Params, rows: Rows) -> Array:
     # The first error is a random blend of those that other data would cause. It soon turns the way
     # that grows fastest, but spares what no data moves, such as the sum of seasonal effects.
     differences = lax.scan(gather, first, (rows, jnp.roll(rows.y, 1, 0)))[1]
-    error = np.random.default_rng(0).uniform(-1, 1, len(rows.y)) @ jnp.nan_to_num(differences)
-    error = jnp.where(error.any(), error / abs(error).max(), 1)
+    blend = np.random.default_rng(0).uniform(-1, 1, len(rows.y)) @ jnp.nan_to_num(differences)
+    error = jnp.where(blend.any(), blend / abs(blend).max(), 1)
     return lax.scan(advance, (first, error / jnp.sqrt((error**2).sum())), rows)[1]
 
 
