@@ -132,7 +132,8 @@ def _calms_and_gaps() -> bool:
         bound = int((fit.params.filter(like=".phi") > 1 - 1e-5).sum())
         print(
             f"Newark, row {number}: {fit.status}, log-likelihood {fit.loglik:.3f} from {fit.nobs} "
-            f"terms, {finite} of {fit.nparams} standard errors finite, {bound} phi on its bound",
+            f"terms, {finite} of {fit.nparams} standard errors finite, "
+            f"{bound} phi on its bound",
             flush=True,
         )
         met &= fit.converged and finite >= fit.nparams - bound
