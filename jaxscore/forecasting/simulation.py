@@ -1,5 +1,6 @@
 """Many simulated series at once. Path `r` depends on the seed and `r` alone."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,14 @@ class Design:
     length: int
     regimes: bool = False
 
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.model, self.length, self.regimes))
+
+    def __hash__(self) -> int:
+        # Hashing a model is slow beside one call of the kernel, and holds the GIL.
+        return self._hash
+
 
 @Kernel
 def last_state(model: Model, params: Params, rows: Rows, length: Array) -> Any:
@@ -44,19 +53,24 @@ def block_of_paths(
     """The paths `numbers`, from `state` or else from the model's own start, and their regimes."""
     model = design.model
 
-    def path(params: Params, key: Array, state: Any, x: Array | None) -> tuple[Array, Array | None]:
+    def path(params: Params, key: Array, keys: Array, state: Any, x: Array | None) -> tuple:
         first = model.draw_initial(params, jax.random.fold_in(key, 0)) if state is None else state
-        keys, latent = (split(jax.random.fold_in(key, i), design.length) for i in (1, 2))
         y, states = scan.simulate(model, params, first, keys, x)
 
         def regime(key: Array, state: Any, row: Rows) -> Array:
             # Drawn given the observation, which leaves the pair with the right joint law.
             return 1 + draw_index(key, model.predict(params, state, *row.extra).posterior(row.y))
 
+        latent = split(jax.random.fold_in(key, 2), design.length)
         return y, jax.vmap(regime)(latent, states, Rows(y, x)) if design.regimes else None
 
-    keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), numbers)
-    return fused(jax.vmap(path, (None, 0, None, None)))(params, keys, state, x)
+    def block(params: Params, own: Array, state: Any, x: Array | None) -> tuple:
+        # With time first, as the loop reads them.
+        keys = split(jax.vmap(jax.random.fold_in, (0, None))(own, 1), design.length)
+        return jax.vmap(path, (None, 0, 1, None, None))(params, own, keys, state, x)
+
+    own = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), numbers)
+    return fused(block)(params, own, state, x)
 
 
 def fill_paths(

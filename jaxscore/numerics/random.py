@@ -4,6 +4,8 @@ There JAX runs the rounds of Threefry (Salmon et al., 2011) as a loop, which a c
 vectorise across or fuse. These functions give the same bits from straight-line code.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +23,7 @@ def key_words(key: Array) -> tuple[Array, Array]:
     return (first, second) if data.shape[-1] == 2 else (first ^ data[..., 3], second + data[..., 2])
 
 
-def threefry(key: tuple[Array, Array], high: ArrayLike, low: ArrayLike) -> tuple[Array, Array]:
+def threefry(key: tuple[Array, ...], high: ArrayLike, low: ArrayLike) -> tuple[Array, Array]:
     """Two random words for a counter of two words. All four are uint32, and broadcast."""
     words = (*key, key[0] ^ key[1] ^ _PARITY)
     a, b = words[0] + high, words[1] + low
@@ -34,10 +36,12 @@ def threefry(key: tuple[Array, Array], high: ArrayLike, low: ArrayLike) -> tuple
 
 
 def split(key: Array, count: int) -> Array:
-    """`jax.random.split`."""
+    """`jax.random.split` of one key or a vector of them, along a new first axis."""
     if jax.random.key_impl(key) != "threefry2x32":
-        return jax.random.split(key, count)
-    words = threefry(key_words(key), np.uint32(0), lax.iota(np.uint32, count))
+        one = functools.partial(jax.random.split, num=count)
+        return jax.vmap(one, out_axes=1)(key) if key.ndim else one(key)
+    counters = lax.broadcasted_iota(np.uint32, (count, *key.shape), 0)
+    words = threefry(tuple(word[None] for word in key_words(key)), np.uint32(0), counters)
     return jax.random.wrap_key_data(jnp.stack(words, -1), impl="threefry2x32")
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxscore.errors import whole_number
+from jaxscore.estimation.choices import pattern_count
 from jaxscore.estimation.panel import capacity
 from jaxscore.numerics.cluster import check_client, on_cluster, slot_count
 from jaxscore.numerics.devices import devices
@@ -38,8 +39,8 @@ _RECHECKED = 8
 def _block_size(design: Design, count: int, slots: int) -> int:
     """Blocks that bound memory and the work that a kill loses, and that keep every slot busy."""
     cells = (_CPU_CELLS if platform() == "cpu" else _GPU_CELLS) * len(devices())
-    efforts = [one.options.effort(one.model) for one in design.estimators]
-    climbs = sum(1 if effort.scouts else effort.starts for effort in efforts)
+    efforts = [(one.options.effort(one.model), one.model) for one in design.estimators]
+    climbs = sum((1 if e.scouts else e.starts) * pattern_count(model) for e, model in efforts)
     fitting = cells // capacity(design.n)
     most = max(fitting // climbs, min(fitting, _GRAIN), 1)
     size = -(-count // (slots * -(-count // (most * slots))))

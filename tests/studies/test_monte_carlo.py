@@ -100,6 +100,13 @@ def test_starting_at_the_truth_is_stated(study):
     assert "start" not in study.summary()
 
 
+def test_diffuse_angles_reach_the_maximum_near_the_truth():
+    """Their filter is chaotic at a large kappa, where the likelihood has many sharp peaks."""
+    design = (CIRCULAR.model, CIRCULAR.params | {"concentration": 0.5}, 500, 300)
+    found, helped = (js.monte_carlo(*design, burn_in=50, start=s) for s in ("data", "truth"))
+    assert (found.loglik < helped.loglik - 1e-3).mean() < 0.04
+
+
 def test_failures_are_counted_and_shown():
     with pytest.warns(js.ConvergenceWarning, match=r"of 200 fits did not converge \(\d+ max_steps"):
         found = normal(start="truth", max_steps=7, statistic=lambda params, y: params["loc"])
