@@ -115,7 +115,8 @@ def _run(case: Case) -> bool:
         error = js.evaluate(case.model, case.target["params"], case.y).loglik - goal
         reached = sum(height > goal - CLOSE for height in heights)
         met = abs(error) < 1e-5 and (not firm or reached == len(heights))
-        line += f"{goal:>11.3f} {'firm' if firm else 'best seen':<10}{error:>9.0e}{reached:>3} of {len(heights)}"
+        line += f"{goal:>11.3f} {'firm' if firm else 'best seen':<10}{error:>9.0e}"
+        line += f"{reached:>3} of {len(heights)}"
         if large is not None:
             line += "  large search " + ("reaches it" if large > goal - CLOSE else "falls short")
     print(line + "  FAILED" * (not met), flush=True)
