@@ -9,7 +9,7 @@ from experiments import reference
 from jaxscore import distributions as dist
 
 SAME_LIKELIHOOD = 1e-6
-LEFT_TO_GAIN = 1e-7
+LEFT_TO_GAIN = 1e-8
 """A search stops once it has less than this to gain, so a maximum may be short by as much."""
 
 # By the first word of a case's id: the law, and our names for its parameters where they differ.

@@ -34,7 +34,7 @@ class Tolerances(NamedTuple):
 def tolerances(dtype: jnp.dtype) -> Tolerances:
     """What convergence means in this precision."""
     if dtype == jnp.float64:
-        return Tolerances(gradient=1e-5, gain=1e-7, noise=1e-13, near=1e-5)
+        return Tolerances(gradient=1e-5, gain=5e-9, noise=1e-13, near=1e-5)
     return Tolerances(gradient=3e-4, gain=1e-4, noise=3e-6, near=1e-3)
 
 

@@ -161,7 +161,7 @@ class _Graph:
         kept = set() if one is None else self.worth_keeping(outputs)
         for operation in self.needed(outputs, given):
             results = operation.apply(*(values[i] for i in operation.inputs))
-            if operation.outputs[0] in kept and results[0].dtype == getattr(one, "dtype", None):
+            if one is not None and operation.outputs[0] in kept and results[0].dtype == one.dtype:
                 results = [results[0] / one, *results[1:]]
             values |= dict(zip(operation.outputs, results, strict=True))
         return [jnp.asarray(values[i]) for i in outputs]
