@@ -37,7 +37,7 @@ def previous(values: Array, lag: int = 1) -> Array:
 
 
 def innovations(y: Array, centre: Array, circular: bool) -> tuple[Array, Array]:
-    """The series less what the previous value predicts of it, and that regression's slope."""
+    """The series less what the previous value predicts of it, and its first autocorrelation."""
     deviation = jnp.nan_to_num(wrap(y - centre) if circular else y - centre)
     before = previous(deviation)
     if circular:
@@ -46,4 +46,8 @@ def innovations(y: Array, centre: Array, circular: bool) -> tuple[Array, Array]:
     paired = jnp.where(jnp.isnan(y), 0, before)
     slope = jnp.nan_to_num((deviation * paired).sum() / (paired * paired).sum())
     slope = jnp.clip(slope, -0.99, 0.99)
-    return y - slope * before, slope
+    if not circular:
+        return y - slope * before, slope
+    # That slope is near 1 for diffuse angles, however independent. Their sines are not misled.
+    sine = jnp.nan_to_num(sin(y - centre))
+    return y - slope * before, jnp.clip((sine * previous(sine)).sum() / (sine**2).sum(), -0.99, 0.99)
