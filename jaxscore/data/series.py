@@ -103,7 +103,7 @@ class Observer:
             labels, name = y.index, _name_of(y) if name is None else name
         place, support = Place(name, labels), self.support
         values = _shaped(as_floats(y, place), support, place)
-        if support == cylinder:
+        if support.shape and support == cylinder:
             check_column_order(values, list(getattr(y, "columns", ())), place)
         unit, constant = None, False
         for i, domain in enumerate(support.columns):

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import FULL_WIDTH, lane_count
+from jaxscore.estimation.engine import lane_count
 from jaxscore.estimation.likelihood import LaneLikelihood
 from jaxscore.estimation.panel import Panel
 from jaxscore.models.base import Model
@@ -16,9 +16,6 @@ from jaxscore.models.scan import Rows
 from jaxscore.numerics.elementary import natively
 from jaxscore.numerics.kernels import Kernel, fused
 from jaxscore.numerics.threads import in_threads
-
-# LLVM unrolls a narrow kernel whole, and on a larger model that can take a minute.
-_SMALL_MODEL = 7
 
 
 def _along(
@@ -57,7 +54,7 @@ def _each_direction(
 ) -> list[np.ndarray]:
     """The kernel's results by series and then direction. Each pair of those is one lane."""
     count, size = params.shape
-    lanes = lane_count(FULL_WIDTH if size > _SMALL_MODEL else count * size, panel.capacity)
+    lanes = lane_count(count * size, panel.capacity, size)
     identity, most = np.eye(size, dtype=panel.rows.y.dtype), min(lanes, -(-lanes // size) + 1)
 
     def call(first: int) -> list[np.ndarray]:

@@ -22,14 +22,15 @@ Progress = Callable[[int, int], None]
 _NARROW, _WIDE, _GPU = 8, 64, 4096
 FULL_WIDTH = 2 * _NARROW + 1
 """From this many climbs on, a CPU always runs the same kernel, so results agree to the last bit."""
+_SMALL_MODEL = 7  # parameters; LLVM unrolls a narrow kernel whole, which past this takes long
 _LANE_CELLS = 2**23  # observations across all lanes of a CPU, which bounds its memory
 _BLOCK_CELLS = 2**19  # observations in a block of data, which should stay in a cache
 _CALL_CELLS = 2**26  # observations evaluated before a call returns to the host
 
 
-def lane_count(climbs: int, capacity: int) -> int:
+def lane_count(climbs: int, capacity: int, size: int) -> int:
     """The width of a kernel for about this many climbs. Few widths, so that few are compiled."""
-    if climbs < FULL_WIDTH:
+    if climbs < FULL_WIDTH and size <= _SMALL_MODEL:
         lanes = _NARROW
     else:
         lanes = _GPU if platform() != "cpu" and climbs >= _GPU // 4 else _WIDE
@@ -57,7 +58,7 @@ class Engine:
         """
         self.coordinates, self.panel = coordinates, panel
         self.progress = progress or (lambda queued, finished: None)
-        self.lanes = lanes = lane_count(climbs, panel.capacity)
+        self.lanes = lanes = lane_count(climbs, panel.capacity, len(coordinates.names))
         self.program = Program(
             coordinates, BFGS() if optimizer is None else Optax(optimizer), lanes
         )

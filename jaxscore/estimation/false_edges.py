@@ -9,6 +9,7 @@ from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.engine import Engine
 
 _FAR, _BACK = 4.0, 5.0  # on the logit scale: what counts as near a bound, and where to go back to
+_FAR_IF_SHARP = 7.0  # short of this, a clearly curved maximum is an interior one
 _LEAST_SLOPE = 0.01  # of the log-likelihood in the share of the interval
 _LEAST_GAIN = 1e-5
 _UNIT = 20.0
@@ -21,7 +22,8 @@ def climb_past_false_edges(engine: Engine, climbs: Climbs, steps: int) -> Climbs
     rows = np.arange(len(climbs))
     for _ in range(_ROUNDS):
         point = view.point[rows]
-        slope, far = -np.sign(point) * view.gradient[rows], bounded & (abs(point) > _FAR)
+        slope = -np.sign(point) * view.gradient[rows]
+        far = bounded & (abs(point) > np.where(view.variance[rows] < 1, _FAR_IF_SHARP, _FAR))
         overshot = far & (slope > _LEAST_SLOPE * np.exp(-abs(point)))
         # Toward a bound, the slope in the logit is what the rest of the way would add.
         stuck = overshot | (far & (slope < -_LEAST_GAIN))

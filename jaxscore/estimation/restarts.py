@@ -18,7 +18,7 @@ from jaxscore.models.starts import Search
 _PARENTS, _FAR = 12, 8.0
 _AGREEMENT = 0.3  # the share of first climbs at the top, above which there are no restarts
 _PATIENCE = 2  # rounds without a gain, after which there are no more
-_CONTENDERS, _WITHIN = 8, 2.0  # how many climbs go on, and from how far below the best maximum
+_CONTENDERS, WITHIN = 8, 2.0  # how many climbs go on, and from how far below the best maximum
 
 
 def short_climb(engine: Engine, steps: int) -> int:
@@ -65,7 +65,7 @@ class _Record:
     def finish(self, steps: int) -> None:
         """Continues the unfinished climbs that may yet end highest."""
         climbs, view = self.climbs, self.climbs.view
-        floor = self.top(view.status == Status.CONVERGED)[climbs.series] - _WITHIN
+        floor = self.top(view.status == Status.CONVERGED)[climbs.series] - WITHIN
         hopeful = ~self.flawed | np.isneginf(floor)
         hopeful &= (view.status == Status.MAX_STEPS) & (view.loglik > floor)
         merit = np.where(hopeful, view.loglik - 1e12 * self.flawed, -np.inf)

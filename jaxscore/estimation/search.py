@@ -17,7 +17,7 @@ from jaxscore.estimation.nested import nested_starts
 from jaxscore.estimation.optax_optimiser import Optax
 from jaxscore.estimation.optima import Optima, review
 from jaxscore.estimation.panel import Panel
-from jaxscore.estimation.restarts import short_climb, with_restarts
+from jaxscore.estimation.restarts import WITHIN, short_climb, with_restarts
 from jaxscore.estimation.starts import Candidates, Values
 from jaxscore.models.base import Model
 from jaxscore.models.starts import Search
@@ -26,6 +26,7 @@ from jaxscore.numerics.threads import in_threads
 # A first maximum ends the search only in a sample this long, and only if no bounded or circular
 # parameter has a larger standard error on its link scale.
 _TRUSTED_NOBS, _TRUSTED_ERROR = 400, 0.5
+_NARROWEST = 0.3  # on the circle: the least variance, as a share of what the start expected
 _TABLE_BYTES = 2**27
 
 
@@ -151,9 +152,26 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
             pool, short = candidates.measured(engine, pool), short_climb(engine, steps)
             starts = nested_starts(engine, pool, effort.nested, count, short, origins)
             done.append(with_restarts(engine, starts, effort, steps, options.seed, origins))
+        elif done and effort.scouts and not model.choices:
+            rivals = candidates.measured(engine, pool.best(count))
+            done.append(
+                climb_past_false_edges(engine, _contenders(engine, rivals, done[0], steps), steps)
+            )
         else:
             done.append(climb(pool.best(count)))
     return review(engine, Climbs.join(*done), origins).distinct(len(model.choices))
+
+
+def _contenders(engine: Engine, climbs: Climbs, first: Climbs, steps: int) -> Climbs:
+    """`climbs` after a short run, without those that still wander well below a maximum."""
+    view, top = (
+        engine.run(climbs, short_climb(engine, steps)).view,
+        np.full(len(engine.panel), -np.inf),
+    )
+    for part in (first, climbs):
+        ended = part.view.status == Status.CONVERGED
+        np.fmax.at(top, part.series[ended], part.view.loglik[ended])
+    return climbs[(view.status != Status.MAX_STEPS) | (view.loglik > top[climbs.series] - WITHIN)]
 
 
 def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
@@ -161,4 +179,8 @@ def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
     view = climbs.view
     pure = [domain.ends > 0 or domain.circular for domain in engine.coordinates.domains]
     sharp = (view.variance[:, pure] < _TRUSTED_ERROR**2).all(1) & (view.nobs >= _TRUSTED_NOBS)
+    if engine.coordinates.model.support.circular:
+        # A filter that can slip a turn has a rough surface, whose many peaks are too narrow.
+        expected = _NARROWEST * view.unit**2 / view.nobs[:, None]
+        sharp &= (view.variance >= expected).all(1)
     return sharp & (reviewed.status == Status.CONVERGED) & (reviewed.flaw == "")

@@ -148,6 +148,11 @@ class Model(Specification):
     def check_data(self, rows: Rows) -> None:
         """Raises `DataError` if the model cannot be fitted to this series of NumPy arrays."""
 
+    @property
+    def checks_data(self) -> bool:
+        """Whether series need `check_data`, or regressors their checks. A panel asks once."""
+        return bool(self.regressors) or type(self).check_data is not Model.check_data
+
     # The start of the sample, for a model on lags.
 
     @property

@@ -154,6 +154,11 @@ class ScoreDriven(Model):
     def joint_constraints(self) -> tuple[Constraint, ...]:
         return tuple(c for name, motion in self.motions for c in motion.constraints(f"{name}."))
 
+    @property
+    def checks_data(self) -> bool:
+        own = type(self).check_data is not ScoreDriven.check_data
+        return own or any(motion.x_names or motion.longest_period for _, motion in self.motions)
+
     def check_data(self, rows: Rows) -> None:
         x = {name: rows.x[:, i] for i, name in enumerate(self.regressors)}
         for name, motion in self.motions:

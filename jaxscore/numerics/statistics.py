@@ -50,4 +50,6 @@ def innovations(y: Array, centre: Array, circular: bool) -> tuple[Array, Array]:
         return y - slope * before, slope
     # That slope is near 1 for diffuse angles, however independent. Their sines are not misled.
     sine = jnp.nan_to_num(sin(y - centre))
-    return y - slope * before, jnp.clip((sine * previous(sine)).sum() / (sine**2).sum(), -0.99, 0.99)
+    return y - slope * before, jnp.clip(
+        (sine * previous(sine)).sum() / (sine**2).sum(), -0.99, 0.99
+    )

@@ -13,12 +13,13 @@ from jaxscore.data.angles import read_angles
 from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
 from jaxscore.errors import DataError, SpecificationError, flag, probability, whole_number
 from jaxscore.estimation.panel import by_capacity, capacity
-from jaxscore.fitting import _search_all, checked_options
+from jaxscore.fitting import checked_options
 from jaxscore.forecasting.batches import joined, rows_of
 from jaxscore.forecasting.origins import laws_at, origins_at
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
 from jaxscore.numerics.kernels import precision
+from jaxscore.panel_search import search_all
 from jaxscore.results.fits import Fits
 from jaxscore.results.notes import panel_warning
 from jaxscore.results.progress import progress_bar
@@ -77,7 +78,7 @@ def backtest(
     observe = Observer(model, "radians")
     windows = [_window(observe, data, slice(*span)) for span in zip(firsts, ends, strict=True)]
     with progress_bar(progress, "climbs") as report:
-        optima = _search_all(model, windows, options, report)
+        optima = search_all(model, windows, options, report)
     names = data.index[ends] if data.index[ends].is_unique else pd.Index(ends)
     fits = Fits(model, names, windows, optima, options)
     if not np.isfinite(fits._best.loglik).any():
