@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxscore.errors import whole_number
 from jaxscore.estimation.choices import climb_choices, pattern_count
-from jaxscore.estimation.climbs import Climbs, Status
+from jaxscore.estimation.climbs import Climb, Climbs, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.engine import Engine, Progress
 from jaxscore.estimation.evolution import evolve
@@ -27,6 +27,7 @@ from jaxscore.numerics.threads import in_threads
 # parameter has a larger standard error on its link scale.
 _TRUSTED_NOBS, _TRUSTED_ERROR = 400, 0.5
 _NARROWEST = 0.3  # on the circle: the least variance, as a share of what the start expected
+_NEEDLE = 1e-4  # the same share, below which a climb is lost in the spikes of a chaotic filter
 _TABLE_BYTES = 2**27
 
 
@@ -163,7 +164,7 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
 
 
 def _contenders(engine: Engine, climbs: Climbs, first: Climbs, steps: int) -> Climbs:
-    """`climbs` after a short run, without those that still wander well below a maximum."""
+    """`climbs` after a short run, without the unfinished ones that a maximum makes hopeless."""
     view, top = (
         engine.run(climbs, short_climb(engine, steps)).view,
         np.full(len(engine.panel), -np.inf),
@@ -171,7 +172,14 @@ def _contenders(engine: Engine, climbs: Climbs, first: Climbs, steps: int) -> Cl
     for part in (first, climbs):
         ended = part.view.status == Status.CONVERGED
         np.fmax.at(top, part.series[ended], part.view.loglik[ended])
-    return climbs[(view.status != Status.MAX_STEPS) | (view.loglik > top[climbs.series] - WITHIN)]
+    floor = top[climbs.series] - WITHIN
+    lost = (view.loglik < floor) | (np.isfinite(floor) & _narrower(view, _NEEDLE))
+    return climbs[~(lost & (view.status == Status.MAX_STEPS))]
+
+
+def _narrower(view: Climb, share: float) -> np.ndarray:
+    """Whether any variance is below this share of what the climb's units expected."""
+    return (view.variance * view.nobs[:, None] < share * view.unit**2).any(1)
 
 
 def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
@@ -181,6 +189,5 @@ def trusted(engine: Engine, climbs: Climbs, reviewed: Optima) -> np.ndarray:
     sharp = (view.variance[:, pure] < _TRUSTED_ERROR**2).all(1) & (view.nobs >= _TRUSTED_NOBS)
     if engine.coordinates.model.support.circular:
         # A filter that can slip a turn has a rough surface, whose many peaks are too narrow.
-        expected = _NARROWEST * view.unit**2 / view.nobs[:, None]
-        sharp &= (view.variance >= expected).all(1)
+        sharp &= ~_narrower(view, _NARROWEST)
     return sharp & (reviewed.status == Status.CONVERGED) & (reviewed.flaw == "")
