@@ -1,6 +1,5 @@
 """Many simulated series at once. Path `r` depends on the seed and `r` alone."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,14 +28,6 @@ class Design:
     model: Model
     length: int
     regimes: bool = False
-
-    @functools.cached_property
-    def _hash(self) -> int:
-        return hash((self.model, self.length, self.regimes))
-
-    def __hash__(self) -> int:
-        # Hashing a model is slow beside one call of the kernel, and holds the GIL.
-        return self._hash
 
 
 @Kernel
