@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,12 +9,18 @@ from experiments import reference as reference_folder
 
 # Most of the suite's time is compilation: share it between processes, and keep it light.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
-os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 os.environ.setdefault(
-    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
 )
 
 import jax
+
+from jaxscore.numerics.kernels import Kernel, LightKernel
+
+# Tracing makes many short-lived objects, and full collections of a large heap are slow.
+gc.set_threshold(100_000, 50, 100)
 
 # Derandomised, so that a run is repeatable; no deadline, since a first call compiles.
 hypothesis.settings.register_profile(
@@ -52,7 +59,17 @@ def compilations():
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _release_compiled_code():
-    """Each compiled function holds memory maps, of which a process may have only so many."""
-    yield
-    jax.clear_caches()
+def _compile_as_the_module_needs(request):
+    """Unoptimised kernels compile in half the time. A module with much to run opts out."""
+    quick = request.node.get_closest_marker("optimised") is None
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAXSCORE_QUICK_COMPILE", str(int(quick)))
+        yield
+    # Each compiled function holds memory maps, of which a process may have about 65,000.
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        for kernel in gc.get_objects():
+            if type(kernel) in (Kernel, LightKernel):
+                kernel._compiled.clear()
+        gc.collect()

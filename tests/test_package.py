@@ -62,7 +62,8 @@ def test_the_readmes_first_example_runs_from_a_wheel(tmp_path):
     run(*install, *tmp_path.glob("*.whl"), cwd=tmp_path)
     example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[0]
     # Without the suite's XLA flags, as a user has it.
-    env = {k: v for k, v in os.environ.items() if k != "XLA_FLAGS"} | {"PYTHONPATH": "site"}
+    env = {k: v for k, v in os.environ.items() if k not in ("XLA_FLAGS", "JAXSCORE_QUICK_COMPILE")}
+    env["PYTHONPATH"] = "site"
     printed = run(sys.executable, "-c", example + "print(js.__file__)", cwd=tmp_path, env=env)
     assert "converged" in printed
     assert str(tmp_path) in printed.splitlines()[-1]

@@ -10,7 +10,7 @@ from jaxscore.errors import unknown
 from jaxscore.estimation import derivatives
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.panel import Panel
-from jaxscore.numerics.kernels import Kernel
+from jaxscore.numerics.kernels import Kernel, LightKernel
 
 KINDS = ("hessian", "opg", "sandwich", "asymptotic")
 FIXED = "it is fixed"
@@ -37,7 +37,7 @@ class Covariances(NamedTuple):
         return np.sqrt(np.diagonal(self.matrices, axis1=1, axis2=2))
 
 
-@Kernel
+@LightKernel
 def _working_jacobian(coordinates: Coordinates, vector: Array) -> Array:
     """The derivative of the parameters in the working values of their constraints."""
 

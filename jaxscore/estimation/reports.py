@@ -10,7 +10,7 @@ from jax import Array
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
 from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel
+from jaxscore.numerics.kernels import Kernel, LightKernel
 
 
 class Filtered(NamedTuple):
@@ -38,14 +38,14 @@ def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
     )
 
 
-@Kernel
+@LightKernel
 @natively()
 def commentary(model: Model, params: Params, rows: Rows) -> tuple[dict, dict]:
     """The model's measures of fit and its remarks."""
     return OrderedDict(model.statistics(params, rows)), OrderedDict(model.remarks(params, rows))
 
 
-@Kernel
+@LightKernel
 @natively()
 def derived(model: Model, params: Params) -> dict[str, tuple[Array, Array]]:
     """Each derived quantity, and its gradient in the order of the model's parameters."""

@@ -21,7 +21,7 @@ from jax import Array
 from jaxscore.errors import SpecificationError
 from jaxscore.models.dynamics import Dynamics, RandomWalk
 from jaxscore.numerics.elementary import floating, natively
-from jaxscore.numerics.kernels import Kernel
+from jaxscore.numerics.kernels import LightKernel
 
 if TYPE_CHECKING:
     from jaxscore.models.base import Params
@@ -205,7 +205,7 @@ def _walk_information(recursion: _Filter) -> Array:
     return jnp.where(same[:, None] & same, here, jnp.nan)
 
 
-@Kernel
+@LightKernel
 @natively()
 def constants(model: ScoreDriven, params: Params) -> dict[str, Array]:
     """See `ScoreDriven.constants`."""

@@ -26,7 +26,7 @@ from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.numerics.constraints import Constraint, Simplex
 from jaxscore.numerics.domains import Domain, circle, unit
 from jaxscore.numerics.elementary import cos, exp, log, natively, sin, wrap
-from jaxscore.numerics.kernels import Kernel, precision
+from jaxscore.numerics.kernels import LightKernel, precision
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.numerics.statistics import average, previous
 
@@ -269,7 +269,7 @@ def _log_weight(weight: Array) -> Array:
     return jnp.where(weight > 0, log(jnp.where(weight > 0, weight, 1)), -jnp.inf)
 
 
-@Kernel
+@LightKernel
 @natively()
 def _binding_moments(model: MTD, params: Params) -> Array:
     law = model._law(params)

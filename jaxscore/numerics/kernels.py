@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
@@ -14,8 +15,7 @@ from jax.experimental.scheduling_groups import xla_metadata_call
 
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
-    # These three halve the time to compile, and the code runs as fast.
-    "xla_backend_optimization_level": 2,
+    # These two halve the time to compile, and the code runs as fast.
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     # Sums then fuse with what they add up, and may stand inside a fused call.
@@ -85,13 +85,17 @@ class Kernel:
 
     def __call__(self, static: Hashable, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
-        key = (static, structure, tuple(map(_signature, leaves)), settings())
+        key = (static, structure, tuple(map(_signature, leaves)), settings(), self._level())
         with self._lock:
             compiled = self._compiled.pop(key, None) or self._compile(static, arguments)
             self._compiled[key] = compiled
             if len(self._compiled) > _KEPT:
                 self._compiled.popitem(last=False)
         return compiled(*arguments)
+
+    def _level(self) -> int:
+        """LLVM's effort. At 0 it compiles in half the time, and the code is ten times slower."""
+        return 0 if os.environ.get("JAXSCORE_QUICK_COMPILE") == "1" else 2
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
@@ -107,10 +111,17 @@ class Kernel:
 
         if platform() == "cpu":
             try:
-                return build(_CPU_OPTIONS)
+                return build(_CPU_OPTIONS | {"xla_backend_optimization_level": self._level()})
             except jax.errors.JaxRuntimeError:
                 pass
         return build(None)
+
+
+class LightKernel(Kernel):
+    """A kernel with so little work that optimising it would cost more than it saves."""
+
+    def _level(self) -> int:
+        return 0
 
 
 @contextlib.contextmanager

@@ -5,6 +5,8 @@ import pytest
 from experiments.papers.recovery import DESIGNS, recover
 from jaxscore import distributions as dist
 
+pytestmark = pytest.mark.optimised
+
 
 def test_every_built_in_law_has_a_design():
     laws = {name for name in dist.__all__ if name[0].isupper()} - {"Distribution"}

@@ -11,6 +11,8 @@ from jaxscore.estimation import lanes
 from jaxscore.numerics import kernels
 from tests.catalogue.core import BETA_T, CIRCULAR
 
+pytestmark = pytest.mark.optimised
+
 MODEL = CIRCULAR.model
 SEEDS = st.integers(0, 99)
 

@@ -7,6 +7,8 @@ import jaxscore as js
 from jaxscore import distributions as dist
 from tests.catalogue.damm import CYLINDER, DIRECTIONS
 
+pytestmark = pytest.mark.optimised
+
 NORMALS = js.DAMM([js.ScoreDriven(dist.Normal)] * 2, weights=None)
 SWITCHING = js.DAMM([js.ScoreDriven(dist.Normal)] * 3)
 THREE = {

@@ -6,6 +6,8 @@ import pytest
 import jaxscore as js
 from tests.catalogue.gsmar import SEPARATED
 
+pytestmark = pytest.mark.optimised
+
 TWO = js.GSMAR(1, gaussian=2)
 TRUTH = {
     "regime1.intercept": 0.0, "regime1.ar1": 0.6, "regime1.variance": 0.3,

@@ -9,6 +9,8 @@ import jaxscore as js
 from jaxscore import distributions as dist
 from jaxscore.estimation import choices
 
+pytestmark = pytest.mark.optimised
+
 Y = np.array([-2.2, -3.0, 2.8, 0.5, 1.0])
 PARAMS = {"weight1": 0.3, "rho": 0.9}
 # The CACF at lags 1 to 3, then the spectrum at 0 and 1.

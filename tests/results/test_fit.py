@@ -64,7 +64,8 @@ def test_degrees_are_stated_and_given_back_in_the_datas_range():
 
 
 def test_optima_are_distinct_and_best_first():
-    y = js.simulate(CIRCULAR.model, CIRCULAR.params | {"loc.kappa": 0}, 100, seed=1)
+    # Uniform angles have many maxima.
+    y = np.random.default_rng(0).uniform(-np.pi, np.pi, 100)
     fit = js.fit(CIRCULAR.model, y, starts=16)
     assert len(fit.optima) > 1
     assert (fit.optima["loglik"].diff()[1:] < -1e-4).all()

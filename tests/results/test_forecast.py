@@ -12,6 +12,8 @@ from tests.catalogue.damm import CYLINDER
 from tests.catalogue.gsmar import SEPARATED
 from tests.forecasting.examples import dated, gaussian, returns
 
+pytestmark = pytest.mark.optimised
+
 close = np.testing.assert_allclose
 ARMA = js.ScoreDriven(dist.Normal, loc=js.Dynamics())
 ARMA_PARAMS = {"loc.omega": 1.0, "loc.phi": 0.8, "loc.kappa": 0.5, "scale": 2.0}

@@ -13,6 +13,8 @@ import jaxscore as js
 from tests.catalogue.core import CIRCULAR
 from tests.studies.examples import assert_same, circular, normal
 
+pytestmark = pytest.mark.optimised
+
 distributed = pytest.importorskip("distributed")
 
 

@@ -19,6 +19,8 @@ from jaxscore.numerics.kernels import precision
 from tests import catalogue
 from tests.studies.examples import assert_same, circular, in_process
 
+pytestmark = pytest.mark.optimised
+
 SHARDED = """
 from jaxscore.numerics import devices
 kernel, used = devices._on_each_device, set()

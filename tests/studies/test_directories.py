@@ -16,6 +16,8 @@ import jaxscore as js
 from jaxscore.studies import running
 from tests.studies.examples import NORMAL, STANDARD, assert_same, circular, in_process, normal
 
+pytestmark = pytest.mark.optimised
+
 
 def contents(directory):
     return {path.name: path.read_bytes() for path in directory.iterdir()}

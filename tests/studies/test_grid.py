@@ -11,6 +11,8 @@ from experiments.papers import monte_carlo_tables as tables
 from jaxscore.studies import config, grid
 from tests.studies.examples import NORMAL, STANDARD, assert_same, normal
 
+pytestmark = pytest.mark.optimised
+
 FILE = """
 format = 1
 n = [24, 20]

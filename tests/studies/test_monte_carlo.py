@@ -15,6 +15,8 @@ from jaxscore.studies import replications
 from tests.catalogue.core import CIRCULAR
 from tests.studies.examples import NORMAL, STANDARD, assert_same, circular, normal
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture(scope="module")
 def study():

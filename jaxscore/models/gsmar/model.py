@@ -21,7 +21,7 @@ from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.numerics.constraints import Constraint, Simplex, Stationary, partial_autocorrelations
 from jaxscore.numerics.domains import Domain, greater_than, positive, real, unit
 from jaxscore.numerics.elementary import floating, log, log_sum_exp
-from jaxscore.numerics.kernels import Kernel, precision
+from jaxscore.numerics.kernels import LightKernel, precision
 
 MAX_ORDER, MAX_REGIMES = 100, 20
 _LEVELS = ("intercept", "mean")
@@ -341,6 +341,6 @@ class GSMAR(Model):
         return np.array(rows)
 
 
-@Kernel
+@LightKernel
 def _moments(model: GSMAR, params: Params) -> moments.Moments:
     return moments.stationary_moments(model._regimes(params))
