@@ -34,11 +34,13 @@ def read_and_search(
 ) -> tuple[list[Observed | DataError], Optima]:
     """Series 0 to `count` as `read` gives them, and their optima.
 
-    In a large panel each thread takes a share from start to end, so that one thread's work in
+    In a large panel each thread takes shares from start to end, so that one thread's work in
     Python overlaps another's kernel.
     """
-    threads = thread_count() if not client and count >= _LEAST_SHARE * thread_count() else 1
-    stop = threading.Event()
+    threads, pieces = thread_count(), 1
+    if threads > 1 and not client and count >= _LEAST_SHARE * threads:
+        pieces = threads * -(-count // (2 * _LEAST_SHARE * threads))
+    stop, reading = threading.Event(), threading.Lock()
 
     def watchful(queued: int, finished: int) -> None:
         if stop.is_set():
@@ -46,10 +48,11 @@ def read_and_search(
         report(queued, finished)
 
     def work(numbers: np.ndarray) -> tuple[list[Observed | DataError], Optima]:
-        data = [read(number) for number in numbers.tolist()]
+        with reading:  # two readers would only pass the GIL back and forth
+            data = [read(number) for number in numbers.tolist()]
         return data, search_all(model, data, options, watchful, client).renumbered(numbers)
 
-    shares = in_threads(work, np.array_split(np.arange(count), threads), stop)
+    shares = in_threads(work, np.array_split(np.arange(count), pieces), stop)
     return [one for data, _ in shares for one in data], Optima.join([found for _, found in shares])
 
 

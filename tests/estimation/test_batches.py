@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxscore as js
+from jaxscore import panel_search
 from jaxscore.estimation import lanes
 from jaxscore.numerics import kernels
 from tests.catalogue.core import BETA_T, CIRCULAR
@@ -131,3 +132,14 @@ def test_an_equal_model_on_data_of_a_similar_length_compiles_nothing(angles, pan
         js.fit(model, angles[row, : 600 - 20 * row], seed=row).summary()
     js.fit_many(model, angles[:37, :555])
     assert not compilations
+
+
+def test_threads_that_each_take_shares_of_a_panel_change_nothing(angles, panel, monkeypatch):
+    monkeypatch.setenv("JAXSCORE_THREADS", "2")
+    monkeypatch.setattr(panel_search, "_LEAST_SHARE", 10)
+    ys = angles.copy()
+    ys[60] = 1.0
+    with pytest.warns(js.DataWarning, match="Series 60 is constant"):
+        fits = js.fit_many(MODEL, ys)
+    np.testing.assert_array_equal(fits.params.drop(60), panel.params.drop(60))
+    np.testing.assert_array_equal(fits[99].filtered, panel[99].filtered)
