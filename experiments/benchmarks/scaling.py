@@ -3,12 +3,11 @@
 import json
 import os
 import resource
-import statistics
 import subprocess
 import sys
 
 import jaxscore as js
-from experiments.benchmarks.timing import in_turns, report
+from experiments.benchmarks.timing import in_turns, report, two_core_gain
 from jaxscore import distributions as dist
 
 MODEL = js.ScoreDriven(dist.VonMises, loc=js.Dynamics())
@@ -22,9 +21,9 @@ def measure_here(series: int, n: int) -> None:
     print(json.dumps([timing.warm, peak]))
 
 
-def measure(series: int, n: int, cores: int = 1) -> tuple[float, float]:
-    """Warm seconds, and the peak gigabytes of a process of its own."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
+def measure(series: int, n: int) -> tuple[float, float]:
+    """Warm seconds, and the peak gigabytes of a process of its own on one core."""
+    allowed = sorted(os.sched_getaffinity(0))[:1]
     printed = subprocess.check_output(
         [sys.executable, "-m", __spec__.name, str(series), str(n)],
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
@@ -39,8 +38,9 @@ def main() -> None:
         report(f"{title}: times the peak memory", larger[1] / base[1], at_most=10)
     report("10,000 series of 1,000: peak gigabytes", wide[1], at_most=1.5)
     if len(os.sched_getaffinity(0)) > 1:
-        ratios = [measure(10_000, 1000)[0] / measure(10_000, 1000, 2)[0] for _ in range(3)]
-        report("10,000 series on two cores: times faster", statistics.median(ratios), at_least=1.8)
+        ys = js.simulate(MODEL, TRUTH, 1000, paths=10_000)
+        gain = two_core_gain(lambda: js.fit_many(MODEL, ys), rounds=5)
+        report("10,000 series on two cores: times faster", gain, at_least=1.8)
 
 
 if __name__ == "__main__":
