@@ -75,7 +75,7 @@ def spread_examples() -> None:
     print(opposite.summary())
 
 
-def spikes(y: np.ndarray, hits: int = 8, count: int = 20) -> Iterator[dict[str, float]]:
+def spikes(y: np.ndarray, hits: int = 4, count: int = 20) -> Iterator[dict[str, float]]:
     """Starts whose second regime, on the edge of stationarity, fits `hits` observations closely."""
     slopes = np.linspace(-1.99, 1.99, 20_000)
     errors = np.sort(y[2:] - slopes[:, None] * y[1:-1] + y[:-2])
@@ -105,7 +105,7 @@ def appendix() -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", js.ConvergenceWarning)
         fits = [js.fit(model, y, start=start, starts=1) for start in spikes(y)]
-    highest = max((one for one in fits if one.converged), key=lambda one: one.loglik)
+    highest = max(fits, key=lambda one: one.loglik)
     rows = {"truth": js.evaluate(model, truth, y), "highest": highest, "selected": fit}
     table = pd.DataFrame({name: one.params for name, one in rows.items()})
     for name, one in rows.items():
@@ -113,16 +113,22 @@ def appendix() -> None:
         for number, roots in enumerate(model.roots(one.params), 1):
             table.loc[f"regime{number} smallest root", name] = abs(roots[0])
     print(f"\nAppendix A, on a sample of our own\n{table.round(5).to_string()}")
-    print(f"The highest is flagged: {highest.optima['flaw'][0] or 'no'}")
+    print(f"The highest ({highest.status}) is flagged: {highest.optima['flaw'][0] or 'no'}")
 
 
 def three_regimes() -> None:
     model = js.GSMAR(2, gaussian=2, student=1)
     values = [0, 0.5, 0.2, 0.2, 2.4, 0.6, -0.3, 0.5, -1.5, 0.2, 0.3, 1, 6, 0.45, 0.3]
     truth = pd.Series(values, list(model.parameters), float)
-    fits = js.fit_many(model, js.simulate(model, truth, 10_000, paths=4))
-    errors = (fits.params - truth) / fits.std_errors
-    table = {"truth": truth, "mean estimate": fits.params.mean(), "largest |z|": abs(errors).max()}
+    ys = js.simulate(model, truth, 10_000, paths=4)
+    fits, matched = js.fit_many(model, ys), []
+    for y, (_, params) in zip(ys, fits.params.iterrows(), strict=True):
+        # Weights are estimated loosely, so the order by weight need not be the truth's.
+        orders = map(pd.Series, model.relabellings(dict(params)))
+        matched.append(js.evaluate(model, min(orders, key=lambda p: abs(p - truth).sum()), y))
+    estimates = pd.DataFrame([one.params for one in matched])
+    errors = pd.DataFrame([(one.params - truth) / one.std_errors for one in matched])
+    table = {"truth": truth, "mean estimate": estimates.mean(), "largest |z|": abs(errors).max()}
     print(f"\nThree regimes, 4 series of 10,000: {fits.converged.sum()} converged")
     print(pd.DataFrame(table).round(3).to_string())
 
