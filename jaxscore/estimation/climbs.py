@@ -102,6 +102,12 @@ class Climbs:
         )
         return ranks
 
+    def tops(self, among: np.ndarray, count: int) -> np.ndarray:
+        """Each of `count` series' highest log-likelihood in the rows `among`, or -inf."""
+        heights = np.full(count, -np.inf)
+        np.fmax.at(heights, self.series[among], self.view.loglik[among])
+        return heights
+
     def best(self, count: int) -> Self:
         """The `count` highest rows of each series."""
         return self[self.ranks() < count]

@@ -45,9 +45,7 @@ class _Record:
 
     def top(self, among: np.ndarray | bool = True) -> np.ndarray:
         """The highest sound log-likelihood of each series of the panel."""
-        heights, rows = np.full(len(self.engine.panel), -np.inf), ~self.flawed & among
-        np.fmax.at(heights, self.climbs.series[rows], self.climbs.view.loglik[rows])
-        return heights
+        return self.climbs.tops(~self.flawed & among, len(self.engine.panel))
 
     def recheck(self, steps: int) -> None:
         """Makes sure that the highest maximum of each series is not on a false edge."""

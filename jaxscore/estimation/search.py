@@ -165,14 +165,9 @@ def _search(engine: Engine, effort: Search, options: Options) -> Optima:
 
 def _contenders(engine: Engine, climbs: Climbs, first: Climbs, steps: int) -> Climbs:
     """`climbs` after a short run, without the unfinished ones that a maximum makes hopeless."""
-    view, top = (
-        engine.run(climbs, short_climb(engine, steps)).view,
-        np.full(len(engine.panel), -np.inf),
-    )
-    for part in (first, climbs):
-        ended = part.view.status == Status.CONVERGED
-        np.fmax.at(top, part.series[ended], part.view.loglik[ended])
-    floor = top[climbs.series] - WITHIN
+    view, count = engine.run(climbs, short_climb(engine, steps)).view, len(engine.panel)
+    tops = [part.tops(part.view.status == Status.CONVERGED, count) for part in (first, climbs)]
+    floor = np.maximum(*tops)[climbs.series] - WITHIN
     lost = (view.loglik < floor) | (np.isfinite(floor) & _narrower(view, _NEEDLE))
     return climbs[~(lost & (view.status == Status.MAX_STEPS))]
 
