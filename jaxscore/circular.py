@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
 from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.errors import DataError, SpecificationError, unknown, whole_number
 from jaxscore.inference import directions, dispersion
 from jaxscore.models.score_driven.model import ScoreDriven
-from jaxscore.numerics.kernels import precision
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.results.estimate import Estimate
 from jaxscore.results.hypotheses import HypothesisTest

@@ -21,7 +21,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
 
-from jaxscore.numerics.kernels import Kernel, LightKernel
+from jaxscore.backend.kernels import Kernel, LightKernel
 
 # Tracing makes many short-lived objects, and full collections of a large heap are slow.
 gc.set_threshold(100_000, 50, 100)

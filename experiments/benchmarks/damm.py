@@ -14,13 +14,13 @@ import jaxscore as js
 from experiments import reference
 from experiments.benchmarks import timing
 from jaxscore import distributions as dist
+from jaxscore.backend.kernels import precision
+from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import Engine
-from jaxscore.estimation.panel import Panel
 from jaxscore.estimation.search import Options
 from jaxscore.estimation.starts import Candidates
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.kernels import precision
 
 STARTS = 64
 MODEL = js.DAMM([js.ScoreDriven(dist.VonMises, loc=js.Dynamics())] * 2)

@@ -8,10 +8,10 @@ import pandas as pd
 import jaxscore as js
 from experiments.benchmarks.timing import in_turns, use_cores
 from jaxscore import distributions as dist
+from jaxscore.backend.kernels import precision
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import Engine
 from jaxscore.estimation.starts import Candidates
-from jaxscore.numerics.kernels import precision
 
 
 @precision()

@@ -23,7 +23,7 @@ from jaxscore.errors import (
 from jaxscore.models.base import Model
 from jaxscore.results.fit import Fit
 from jaxscore.results.fits import Fits
-from jaxscore.results.saving.loading import load
+from jaxscore.saving.loading import load
 
 Settings = dict[str, Any]
 _MOST_DIFFERENCES = 10

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.data.numbers import Place
 from jaxscore.errors import unknown
-from jaxscore.numerics.elementary import wrap
 
 TURNS = {"radians": 2 * math.pi, "degrees": 360.0}
 _ROUNDING = 0.005  # so that 2 pi written as 6.284 is still radians

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.data.angles import TURNS, Angles, check_unit, read_angles
 from jaxscore.data.numbers import Place, as_floats
 from jaxscore.data.regressors import check_independent, read_regressors
@@ -14,9 +15,8 @@ from jaxscore.data.wind import check_column_order
 from jaxscore.errors import DataError, DataWarning
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.cylinder import cylinder
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import wrap
+from jaxscore.parameters.cylinder import cylinder
+from jaxscore.parameters.domains import Domain
 
 
 @dataclass(frozen=True)

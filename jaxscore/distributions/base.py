@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, floating, sin
 from jaxscore.distributions.numerical import integrator
 from jaxscore.errors import SpecificationError
-from jaxscore.numerics.domains import Domain, real
-from jaxscore.numerics.elementary import cos, exp, floating, sin
+from jaxscore.parameters.domains import Domain, real
 
 Entries = dict[tuple[str, str], ArrayLike]
 """Entries of an information matrix, on or above its diagonal."""

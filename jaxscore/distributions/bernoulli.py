@@ -4,12 +4,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import floating, log, log1p
 from jaxscore.distributions.base import Distribution, Entries, on_support, parameter
 from jaxscore.distributions.numerical import with_ends
-from jaxscore.numerics.domains import Integers, unit
-from jaxscore.numerics.elementary import floating, log, log1p
 from jaxscore.numerics.special import log_quotient
 from jaxscore.numerics.statistics import average
+from jaxscore.parameters.domains import Integers, unit
 
 
 class Bernoulli(Distribution):

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, log, log_one_minus_exp
 from jaxscore.distributions.base import Entries, on_support, parameter
 from jaxscore.distributions.egb2 import EGB2
 from jaxscore.distributions.linked import ByHazard, ByMoments, Linked
-from jaxscore.numerics.domains import positive, unit
-from jaxscore.numerics.elementary import exp, log, log_one_minus_exp
 from jaxscore.numerics.special import log_gamma_excess, polygamma
 from jaxscore.numerics.statistics import average, mean_and_deviation
+from jaxscore.parameters.domains import positive, unit
 
 
 class Beta(Linked):

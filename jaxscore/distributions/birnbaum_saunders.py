@@ -7,12 +7,12 @@ from jax import Array
 from jax.scipy.special import log_ndtr
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, expm1, log, softplus
 from jaxscore.distributions.base import Distribution, Entries, parameter
 from jaxscore.distributions.linked import Linked
 from jaxscore.distributions.normal import Normal
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import exp, expm1, log, softplus
 from jaxscore.numerics.statistics import average
+from jaxscore.parameters.domains import positive, real
 
 
 class _SinhNormal(Distribution):

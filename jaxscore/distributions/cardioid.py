@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, log1p, sin, wrap
 from jaxscore.distributions.base import open_uniform, parameter
 from jaxscore.distributions.symmetric_circular import SymmetricCircular, tails_from_arcs
-from jaxscore.numerics.domains import between, circle
-from jaxscore.numerics.elementary import cos, log1p, sin, wrap
 from jaxscore.numerics.special import LOG_2PI
 from jaxscore.numerics.statistics import direction_and_length
+from jaxscore.parameters.domains import between, circle
 
 
 class Cardioid(SymmetricCircular):

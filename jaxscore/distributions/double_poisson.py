@@ -5,11 +5,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, log
 from jaxscore.distributions.base import Distribution, Entries, on_support, parameter
 from jaxscore.distributions.poisson import peak_and_fall
-from jaxscore.numerics.domains import counts, positive
-from jaxscore.numerics.elementary import exp, log
 from jaxscore.numerics.statistics import mean_and_deviation
+from jaxscore.parameters.domains import counts, positive
 
 # A narrow law is summed term by term. For a wide one the first terms are summed and the rest
 # integrated, with differences about the join in place of Euler and Maclaurin's derivatives.

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import expm1, log, log1p
 from jaxscore.distributions.base import Distribution, Entries, parameter, pulled_back
 from jaxscore.distributions.sampling import log_gamma_draws
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import expm1, log, log1p
 from jaxscore.numerics.special import LOG_2PI, polygamma, stirling_error
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.domains import positive, real
 
 
 def _fall(t: Array, p: Array) -> Array:

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, expm1, log, log1p, log_one_minus_exp
 from jaxscore.distributions.base import Entries, integrated_information, on_support, parameter
 from jaxscore.distributions.linked import ByHazard
-from jaxscore.numerics.domains import positive, unit
-from jaxscore.numerics.elementary import exp, expm1, log, log1p, log_one_minus_exp
 from jaxscore.numerics.special import log_quotient
 from jaxscore.numerics.statistics import average
+from jaxscore.parameters.domains import positive, unit
 
 
 class ExponentialLogarithmic(ByHazard):

@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, expm1, log, log1p, log_one_minus_exp, polynomial
 from jaxscore.distributions.base import Distribution, Entries, on_support, parameter
 from jaxscore.distributions.linked import ByHazard, ByMoments, Linked
 from jaxscore.distributions.sampling import log_gamma_draws
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import exp, expm1, log, log1p, log_one_minus_exp, polynomial
 from jaxscore.numerics.special import LOG_2PI, log_gamma_excess, polygamma, stirling_error
 from jaxscore.numerics.statistics import average, mean_and_deviation
+from jaxscore.parameters.domains import positive, real
 
 _TINY_SHAPE = 0.005
 _POWERS = np.arange(1.0, 18)

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, log, log_one_minus_exp, softplus
 from jaxscore.distributions.base import parameter
 from jaxscore.distributions.egb2 import EGB2
 from jaxscore.distributions.linked import ByHazard, ByMoments, Linked
-from jaxscore.numerics.domains import positive
-from jaxscore.numerics.elementary import exp, log, log_one_minus_exp, softplus
 from jaxscore.numerics.special import log_gamma_excess
 from jaxscore.numerics.statistics import average, centre_and_spread
+from jaxscore.parameters.domains import positive
 
 
 class _GB2Family(Linked, ByMoments):

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, log
 from jaxscore.distributions.base import Distribution, Entries, parameter
 from jaxscore.distributions.sampling import log_gamma_draws
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import exp, log
 from jaxscore.numerics.special import log_gamma, polygamma
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.domains import positive, real
 
 
 class GED(Distribution):

@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, expm1, log, log1p, polynomial, sin, wrap
 from jaxscore.distributions.base import open_uniform, parameter
 from jaxscore.distributions.sampling import until_accepted
 from jaxscore.distributions.symmetric_circular import SymmetricCircular
 from jaxscore.distributions.von_mises import VonMises
-from jaxscore.numerics.domains import circle, positive, real
-from jaxscore.numerics.elementary import cos, exp, expm1, log, log1p, polynomial, sin, wrap
+from jaxscore.parameters.domains import circle, positive, real
 
 # Near psi = 0 two quotients are 0/0, and their power series stand in.
 _NEAR = 0.1

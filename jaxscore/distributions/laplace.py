@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, floating, log, log1p
 from jaxscore.distributions.base import Distribution, Entries, parameter
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import exp, floating, log, log1p
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.domains import positive, real
 
 
 class Laplace(Distribution):

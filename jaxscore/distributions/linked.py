@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, expm1, floating, log, log1p, log_one_minus_exp
 from jaxscore.distributions.base import (
     Distribution,
     Entries,
@@ -15,8 +16,7 @@ from jaxscore.distributions.base import (
     pulled_back,
 )
 from jaxscore.distributions.numerical import with_ends
-from jaxscore.numerics.domains import Domain, positive
-from jaxscore.numerics.elementary import exp, expm1, floating, log, log1p, log_one_minus_exp
+from jaxscore.parameters.domains import Domain, positive
 
 
 def _off_the_ends(support: Domain, y: Array) -> Array:

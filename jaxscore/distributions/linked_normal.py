@@ -11,12 +11,12 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, floating, log, log1p, sin, wrap
 from jaxscore.distributions.base import Distribution, parameter
 from jaxscore.distributions.numerical import end_quantile
 from jaxscore.distributions.symmetric_circular import tails_from_arcs
-from jaxscore.numerics.domains import circle, positive, real
-from jaxscore.numerics.elementary import cos, floating, log, log1p, sin, wrap
 from jaxscore.numerics.special import LOG_2PI
+from jaxscore.parameters.domains import circle, positive, real
 
 LINKS = ("probit", "tan")
 _NODES = np.linspace(-8.5, 8.5, 341)

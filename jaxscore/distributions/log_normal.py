@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 from jaxscore.distributions.base import parameter
 from jaxscore.distributions.linked import ByMoments, Linked
 from jaxscore.distributions.normal import Normal
-from jaxscore.numerics.domains import positive, real, unit
+from jaxscore.parameters.domains import positive, real, unit
 
 
 class _NormalOnLink(Linked):

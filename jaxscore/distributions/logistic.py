@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import floating, log, log1p, softplus
 from jaxscore.distributions.base import Distribution, Entries, parameter
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import floating, log, log1p, softplus
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.domains import positive, real
 
 
 class Logistic(Distribution):

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, floating, log_sum_exp
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import SpecificationError
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import exp, floating, log_sum_exp
+from jaxscore.parameters.domains import Domain
 
 
 def draw_index(key: Array, probabilities: Sequence[Array], shape: Sequence[int] = ()) -> Array:

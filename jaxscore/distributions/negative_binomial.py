@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, log, log1p, log_one_minus_exp
 from jaxscore.distributions.base import Distribution, Entries, on_support, open_uniform, parameter
 from jaxscore.distributions.egb2 import EGB2
 from jaxscore.distributions.poisson import Poisson, count_tails
 from jaxscore.distributions.sampling import log_gamma_draws
-from jaxscore.numerics.domains import counts, positive
-from jaxscore.numerics.elementary import exp, log, log1p, log_one_minus_exp
 from jaxscore.numerics.special import LOG_2PI, log_quotient, stirling_error
 from jaxscore.numerics.statistics import mean_and_deviation
+from jaxscore.parameters.domains import counts, positive
 
 
 class NegativeBinomial(Distribution):

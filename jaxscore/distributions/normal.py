@@ -7,11 +7,11 @@ from jax import Array
 from jax.scipy.special import log_ndtr, ndtri
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import floating, log
 from jaxscore.distributions.base import Distribution, Entries, parameter
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import floating, log
 from jaxscore.numerics.special import LOG_2PI
 from jaxscore.numerics.statistics import mean_and_deviation
+from jaxscore.parameters.domains import positive, real
 
 
 class Normal(Distribution):

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore.backend.elementary import exp, log, log1p, log_one_minus_exp, softplus, wrap
 from jaxscore.errors import SpecificationError
 from jaxscore.numerics import quadrature
-from jaxscore.numerics.elementary import exp, log, log1p, log_one_minus_exp, softplus, wrap
 
 if TYPE_CHECKING:
     from jaxscore.distributions.base import Distribution

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, floating, log, log1p
 from jaxscore.distributions.base import Distribution, Entries, on_support, open_uniform, parameter
 from jaxscore.distributions.gamma import LogGamma
 from jaxscore.distributions.numerical import with_ends
 from jaxscore.distributions.sampling import until_accepted
-from jaxscore.numerics.domains import counts, positive
-from jaxscore.numerics.elementary import exp, floating, log, log1p
 from jaxscore.numerics.special import LOG_2PI, stirling_error
 from jaxscore.numerics.statistics import average
+from jaxscore.parameters.domains import counts, positive
 
 _SEARCH_BELOW, _LONGEST_SEARCH = 10.0, 50
 

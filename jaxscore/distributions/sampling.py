@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, floating, log, log1p
 from jaxscore.distributions.base import open_uniform
-from jaxscore.numerics.elementary import cos, exp, floating, log, log1p
 
 
 def until_accepted(

@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, log, sin
 from jaxscore.distributions.base import Distribution, on_support, parameter
 from jaxscore.distributions.poisson import Poisson
-from jaxscore.numerics.domains import Integers, positive
-from jaxscore.numerics.elementary import cos, exp, log, sin
 from jaxscore.numerics.special import log_quotient
 from jaxscore.numerics.statistics import mean_and_deviation
+from jaxscore.parameters.domains import Integers, positive
 
 _MIDPOINTS = (np.arange(20) + 0.5) / 20
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, expm1, log, log1p
 from jaxscore.distributions.base import Distribution, Entries, open_uniform, parameter
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import cos, expm1, log, log1p
 from jaxscore.numerics.special import LOG_2PI, log_gamma_excess, stirling_error
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.domains import positive, real
 
 
 class StudentT(Distribution):

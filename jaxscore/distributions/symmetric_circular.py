@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, floating, log, sin, wrap
 from jaxscore.distributions.base import Distribution
-from jaxscore.numerics.domains import circle
-from jaxscore.numerics.elementary import cos, floating, log, sin, wrap
+from jaxscore.parameters.domains import circle
 
 
 class SymmetricCircular(Distribution):

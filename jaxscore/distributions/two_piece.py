@@ -9,13 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import exp, floating, log, log_one_minus_exp
 from jaxscore.distributions.base import Distribution, Entries, open_uniform, parameter
 from jaxscore.distributions.laplace import Laplace
 from jaxscore.distributions.normal import Normal
 from jaxscore.distributions.student_t import StudentT
-from jaxscore.numerics.domains import positive, real
-from jaxscore.numerics.elementary import exp, floating, log, log_one_minus_exp
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.domains import positive, real
 
 
 class _TwoPiece(Distribution):

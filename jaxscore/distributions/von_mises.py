@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.arctangent import arctan
+from jaxscore.backend.elementary import cos, exp, sin, wrap
+from jaxscore.backend.random import fraction, key_words, threefry
 from jaxscore.distributions.base import Distribution, parameter
-from jaxscore.numerics.arctangent import arctan
-from jaxscore.numerics.domains import circle, positive
-from jaxscore.numerics.elementary import cos, exp, sin, wrap
-from jaxscore.numerics.random import fraction, key_words, threefry
 from jaxscore.numerics.special import LOG_2PI, bessel_ratio, log_i0e
 from jaxscore.numerics.statistics import direction_and_length
+from jaxscore.parameters.domains import circle, positive
 
 
 class VonMises(Distribution):

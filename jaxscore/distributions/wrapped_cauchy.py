@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, floating, log, sin, wrap
 from jaxscore.distributions.base import open_uniform, parameter
 from jaxscore.distributions.symmetric_circular import SymmetricCircular, tails_from_arcs
-from jaxscore.numerics.domains import circle, unit
-from jaxscore.numerics.elementary import cos, floating, log, sin, wrap
 from jaxscore.numerics.statistics import direction_and_length
+from jaxscore.parameters.domains import circle, unit
 
 
 class WrappedCauchy(SymmetricCircular):

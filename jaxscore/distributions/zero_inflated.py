@@ -11,11 +11,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxscore import distributions
+from jaxscore.backend.elementary import exp, expm1, floating, log, log1p, log_sum_exp
 from jaxscore.distributions.base import Distribution, Entries, open_uniform, parameter
 from jaxscore.errors import SpecificationError, unknown
-from jaxscore.numerics.domains import unit
-from jaxscore.numerics.elementary import exp, expm1, floating, log, log1p, log_sum_exp
 from jaxscore.numerics.statistics import average
+from jaxscore.parameters.domains import unit
 
 _PREFIX = "ZeroInflated("
 

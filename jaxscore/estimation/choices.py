@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs
-from jaxscore.estimation.engine import Engine
 from jaxscore.estimation.false_edges import climb_past_false_edges
 from jaxscore.models.base import Model
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import natively
 from jaxscore.models.base import Model, Params
-from jaxscore.numerics.constraints import Constraint
-from jaxscore.numerics.domains import Domain, real
-from jaxscore.numerics.elementary import natively
+from jaxscore.parameters.constraints import Constraint
+from jaxscore.parameters.domains import Domain, real
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.kernels import Kernel, LightKernel
 from jaxscore.errors import unknown
 from jaxscore.estimation import derivatives
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.panel import Panel
-from jaxscore.numerics.kernels import Kernel, LightKernel
 
 KINDS = ("hessian", "opg", "sandwich", "asymptotic")
 FIXED = "it is fixed"

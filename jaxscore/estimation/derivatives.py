@@ -7,15 +7,15 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel, fused
+from jaxscore.backend.threads import in_threads
+from jaxscore.estimation.batch.likelihood import LaneLikelihood
+from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.batch.scheduler import lane_count
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import lane_count
-from jaxscore.estimation.likelihood import LaneLikelihood
-from jaxscore.estimation.panel import Panel
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel, fused
-from jaxscore.numerics.threads import in_threads
 
 
 def _along(

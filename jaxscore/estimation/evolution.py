@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs
-from jaxscore.estimation.engine import Engine
 from jaxscore.estimation.optima import review
 from jaxscore.estimation.points import fittest_first
 from jaxscore.models.starts import Search

@@ -5,8 +5,8 @@ A logit is flat far out, so a climb may overshoot a small weight, or halt short 
 
 import numpy as np
 
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs, Status
-from jaxscore.estimation.engine import Engine
 
 _FAR, _BACK = 4.0, 5.0  # on the logit scale: what counts as near a bound, and where to go back to
 _FAR_IF_SHARP = 7.0  # short of this, a clearly curved maximum is an interior one

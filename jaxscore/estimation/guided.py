@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxscore.estimation.bfgs import BFGS
+from jaxscore.backend.elementary import wrap
+from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.batch.scheduler import FULL_WIDTH, Engine
 from jaxscore.estimation.choices import pattern_count
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import FULL_WIDTH, Engine
 from jaxscore.estimation.optima import Optima, review
-from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.optimizers.bfgs import BFGS
 from jaxscore.estimation.search import Options, search
 from jaxscore.estimation.starts import Candidates
 from jaxscore.estimation.trust import rough, sharp
 from jaxscore.models.base import Model
-from jaxscore.numerics.elementary import wrap
 
 _SAME_LOGLIK = 1e-3
 _WIDEST_ANGLE = 0.3  # estimates that spread more may put a filter on another lap of the circle

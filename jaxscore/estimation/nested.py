@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs
-from jaxscore.estimation.engine import Engine
 from jaxscore.estimation.optima import review
 from jaxscore.estimation.points import Points
 from jaxscore.models.starts import Nested

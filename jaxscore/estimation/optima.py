@@ -11,14 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import wrap
+from jaxscore.backend.kernels import Kernel, fused
+from jaxscore.backend.threads import in_threads
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import Engine
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.elementary import wrap
-from jaxscore.numerics.kernels import Kernel, fused
-from jaxscore.numerics.threads import in_threads
 
 _SAME_LOGLIK = 1e-4
 # On the link scale: how far a coordinate must run to be on an edge, and how far if the

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs
-from jaxscore.estimation.engine import Engine
 
 ALIKE = 0.01
 """Log-likelihoods closer than this are taken for one hill."""

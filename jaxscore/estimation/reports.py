@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel, LightKernel
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel, LightKernel
 
 
 class Filtered(NamedTuple):

@@ -7,11 +7,11 @@ depend on the others.
 
 import numpy as np
 
-from jaxscore.estimation.bfgs import BFGS
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs, Status
-from jaxscore.estimation.engine import Engine
 from jaxscore.estimation.false_edges import climb_past_false_edges
 from jaxscore.estimation.optima import review
+from jaxscore.estimation.optimizers.bfgs import BFGS
 from jaxscore.estimation.points import ALIKE, Points
 from jaxscore.models.starts import Search
 

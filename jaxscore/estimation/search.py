@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from jaxscore.backend.threads import in_threads, thread_count
 from jaxscore.errors import checked_seed, whole_number
+from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.batch.scheduler import Engine, Progress
 from jaxscore.estimation.choices import climb_choices, pattern_count
 from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import Engine, Progress
 from jaxscore.estimation.evolution import evolve
 from jaxscore.estimation.false_edges import climb_past_false_edges
 from jaxscore.estimation.nested import nested_starts
-from jaxscore.estimation.optax_optimiser import Optax
 from jaxscore.estimation.optima import Optima, review
-from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.optimizers.optax import Optax
 from jaxscore.estimation.points import ALIKE
 from jaxscore.estimation.restarts import WITHIN, short_climb, widening_budgets, with_restarts
 from jaxscore.estimation.starts import Candidates, Values
 from jaxscore.estimation.trust import on_a_needle, rough, sharp
 from jaxscore.models.base import Model
 from jaxscore.models.starts import Search
-from jaxscore.numerics.threads import in_threads, thread_count
 
 _SECOND_OPINIONS = 2
 _TABLE_BYTES = 2**27

@@ -10,18 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.batches import rows_of
+from jaxscore.backend.devices import sharded
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel
+from jaxscore.backend.threads import in_threads, shares_of
 from jaxscore.errors import unknown
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climbs
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import Engine
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, data_scale, spread_over
-from jaxscore.numerics.batches import rows_of
-from jaxscore.numerics.devices import sharded
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel
 from jaxscore.numerics.statistics import reaches_far_side
-from jaxscore.numerics.threads import in_threads, shares_of
 
 Values = Mapping[str, Any]
 """Parameter values by name: each a number, or an array with one for each series."""

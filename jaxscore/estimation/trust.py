@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.climbs import Climb, Climbs, Status
-from jaxscore.estimation.engine import Engine
 from jaxscore.estimation.optima import Optima
 
 # A first maximum ends the search only in a sample this long, and only if no bounded or circular

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.batches import in_blocks, rows_of
+from jaxscore.backend.elementary import exp, natively, wrap
+from jaxscore.backend.kernels import Kernel
 from jaxscore.distributions.base import Distribution
 from jaxscore.forecasting import integrals
 from jaxscore.forecasting.integrals import Assessment
-from jaxscore.numerics.batches import in_blocks, rows_of
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import exp, natively, wrap
-from jaxscore.numerics.kernels import Kernel
+from jaxscore.parameters.domains import Domain
 
 _BLOCK = 64
 

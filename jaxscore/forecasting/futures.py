@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxscore.backend.batches import joined, rows_of
+from jaxscore.backend.threads import in_threads
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import DataError, SpecificationError, checked_seed, whole_number
 from jaxscore.estimation import reports
+from jaxscore.estimation.batch.panel import Panel, by_capacity
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.panel import Panel, by_capacity
 from jaxscore.forecasting import exact, stepping
 from jaxscore.forecasting.origins import Origins, laws_at, origins_at
 from jaxscore.forecasting.uncertainty import Uncertainty, parameter_draws
 from jaxscore.limits import MOST_STEPS
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.batches import joined, rows_of
-from jaxscore.numerics.domains import Domain, circle, real
-from jaxscore.numerics.threads import in_threads
+from jaxscore.parameters.domains import Domain, circle, real
 
 MOST_PATHS, MOST_VALUES = 10_000_000, 2**28
 _CHUNK_VALUES = 2**21  # simulated together

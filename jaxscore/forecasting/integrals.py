@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import legendre
 
+from jaxscore.backend.elementary import exp, log, log1p
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.distributions.numerical import integrator
-from jaxscore.numerics.elementary import exp, log, log1p
 
 _ORDER = 8
 _ROOTS, _WEIGHTS = legendre.leggauss(_ORDER)

@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.batches import blocks, in_blocks, joined
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel, fused
+from jaxscore.backend.threads import in_threads
 from jaxscore.distributions.base import Distribution
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.panel import Panel
 from jaxscore.models import scan
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.batches import blocks, in_blocks, joined
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel, fused
-from jaxscore.numerics.threads import in_threads
 
 _FILTER_CELLS, _FILTER_LANES, _LAWS = 2**17, 32, 512
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.distributions.base import Distribution
 from jaxscore.forecasting import exact
 from jaxscore.forecasting.futures import Futures, Sample, Variable
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import wrap
+from jaxscore.parameters.domains import Domain
 
 
 @dataclass

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.devices import devices, sharded
+from jaxscore.backend.kernels import Kernel, fused, platform
+from jaxscore.backend.random import split
+from jaxscore.backend.threads import in_threads, shares_of
 from jaxscore.distributions.mixture import draw_index
 from jaxscore.models import scan
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.devices import devices, sharded
-from jaxscore.numerics.kernels import Kernel, fused, platform
-from jaxscore.numerics.random import split
-from jaxscore.numerics.threads import in_threads, shares_of
 
 _BLOCK, _GPU_BLOCK = 64, 1024
 _LAUNCHED_CELLS = 2**19  # the draws that a thread asks for before it collects any

@@ -14,14 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.batches import blocks, joined, rows_of
+from jaxscore.backend.kernels import Kernel
 from jaxscore.errors import DataError
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.forecasting.exact import marginals, moment_pair
 from jaxscore.forecasting.origins import Origins
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows
-from jaxscore.numerics.batches import blocks, joined, rows_of
-from jaxscore.numerics.kernels import Kernel
 
 _LANES, _WIDTH = 2048, 128  # paths in a call, and those of them that share their parameters
 _PAST = 2**31  # the steps that fill gaps are numbered from here

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.kernels import Kernel
 from jaxscore.errors import DataError
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.models.base import Model
-from jaxscore.numerics.kernels import Kernel
 
 _DRAWS = 1024
 

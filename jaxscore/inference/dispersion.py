@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel
 
 _SIGNIFICANCE = 1e-4
 _OVERWHELMING, _LAGS = 3, 10

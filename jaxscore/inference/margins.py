@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.errors import SpecificationError
 from jaxscore.forecasting.exact import marginals
-from jaxscore.numerics.domains import circle
-from jaxscore.numerics.elementary import wrap
+from jaxscore.parameters.domains import circle
 
 
 def has_margins(law: Distribution) -> bool:

@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxscore.backend.batches import in_blocks, rows_of
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel
 from jaxscore.distributions.base import Distribution
-from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
-from jaxscore.numerics.batches import in_blocks, rows_of
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel
 
 _BLOCK = 256
 

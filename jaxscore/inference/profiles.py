@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import natively
+from jaxscore.backend.kernels import Kernel, fused
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.panel import Panel
 from jaxscore.estimation.search import Options, search
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows, run
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import natively
-from jaxscore.numerics.kernels import Kernel, fused
+from jaxscore.parameters.domains import Domain
 
 _LANES = 32
 _FARTHEST_LINK = 3.0  # from the estimate; a flat likelihood would otherwise run off to infinity

@@ -11,11 +11,11 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jaxscore.backend.elementary import log, log1p, wrap
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.inference import margins
 from jaxscore.inference.predictions import Predictions
-from jaxscore.numerics.elementary import log, log1p, wrap
 from jaxscore.numerics.special import LOG_2PI
 
 

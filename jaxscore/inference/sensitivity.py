@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from jaxscore.backend.batches import blocks
+from jaxscore.backend.elementary import log, natively
+from jaxscore.backend.kernels import Kernel, fused
 from jaxscore.inference.predictions import Predictions
 from jaxscore.inference.residuals import links
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows, first_row
-from jaxscore.numerics.batches import blocks
-from jaxscore.numerics.elementary import log, natively
-from jaxscore.numerics.kernels import Kernel, fused
 
 _LANES = 8
 

@@ -12,15 +12,15 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import floating
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import DataError, SpecificationError
 from jaxscore.models import scan
 from jaxscore.models.config import Specification
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.constraints import Constraint
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import floating
+from jaxscore.parameters.constraints import Constraint
+from jaxscore.parameters.domains import Domain
 
 Params = Mapping[str, Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxscore.errors import SpecificationError, unknown
 from jaxscore.models.base import Model
-from jaxscore.numerics.domains import Domain
+from jaxscore.parameters.domains import Domain
 
 
 def check_model(model: Any) -> None:

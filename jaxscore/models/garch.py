@@ -6,14 +6,14 @@ import numbers
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import exp
 from jaxscore.distributions.student_t import StudentT
 from jaxscore.errors import SpecificationError
 from jaxscore.models.base import Model, Params
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.constraints import Constraint, Simplex
-from jaxscore.numerics.domains import greater_than, positive, real, unit
-from jaxscore.numerics.elementary import exp
 from jaxscore.numerics.statistics import centre_and_spread
+from jaxscore.parameters.constraints import Constraint, Simplex
+from jaxscore.parameters.domains import greater_than, positive, real, unit
 
 
 class GARCH(Model):

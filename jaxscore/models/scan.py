@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.numerics.staging import Staged
+from jaxscore.backend.staging import Staged
 
 if TYPE_CHECKING:
     from jaxscore.models.base import Model, Params

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import exp
+from jaxscore.backend.elementary import exp
 from jaxscore.numerics.statistics import centre_and_spread, direction_and_length
+from jaxscore.parameters.domains import Domain
 
 
 class Nested(NamedTuple):

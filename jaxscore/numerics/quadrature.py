@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore.numerics.elementary import exp, log, log_one_minus_exp
+from jaxscore.backend.elementary import exp, log, log_one_minus_exp
 
 LogDensity = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.numerics.elementary import (
+from jaxscore.backend.elementary import (
     Elementwise,
     elementwise_primitive,
     floating,

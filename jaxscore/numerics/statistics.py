@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.numerics.elementary import cos, sin, wrap
+from jaxscore.backend.elementary import cos, sin, wrap
 
 
 def average(values: Array, weights: Array) -> Array:

@@ -10,13 +10,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import TURNS, Angles
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import DataError, SpecificationError, unknown
 from jaxscore.inference import margins
 from jaxscore.inference.predictions import each
 from jaxscore.inference.residuals import link_scores
-from jaxscore.numerics.kernels import precision
 from jaxscore.plots import style
 from jaxscore.plots.style import BLUE, COLOURS, GREY, RED, Table
 

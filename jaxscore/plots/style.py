@@ -13,10 +13,10 @@ from matplotlib import dates, pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.data.angles import TURNS, Angles, check_unit, read_angles
 from jaxscore.data.numbers import Place, as_floats
 from jaxscore.errors import DataError
-from jaxscore.numerics.elementary import wrap
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

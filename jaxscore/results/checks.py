@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.data.wind import CYLINDER
 from jaxscore.errors import DataError, DataWarning, SpecificationError, whole_number
-from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.forecasting import simulation
 from jaxscore.inference import margins
 from jaxscore.inference.battery import Battery
 from jaxscore.inference.predictions import Predictions
 from jaxscore.inference.residuals import QuantileResiduals, link_scores
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.elementary import wrap
 from jaxscore.results.estimate import Estimate
 
 RESIDUALS = ("quantile", "pit", "score", "raw")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.errors import ConvergenceWarning, checked_seed, flag, unknown, whole_number
 from jaxscore.inference.sensitivity import invertibility_exponent
-from jaxscore.numerics.kernels import precision
 from jaxscore.results import checks, profiles
 from jaxscore.results.estimate import Estimate
 

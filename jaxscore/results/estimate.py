@@ -9,17 +9,17 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.data.series import Observed, check_estimable
 from jaxscore.errors import SpecificationError, whole_number
 from jaxscore.estimation import derivatives, reports
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.climbs import STATUS_NAMES, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.covariance import NO_THEORY, Covariances, covariances
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.panel import Panel
 from jaxscore.estimation.search import Options, search
 from jaxscore.models.base import Model
-from jaxscore.numerics.kernels import precision
 from jaxscore.results.criteria import Criteria, critical_value
 from jaxscore.results.notes import fit_warning
 from jaxscore.results.progress import progress_bar

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.data.series import Observed
 from jaxscore.errors import DataError
+from jaxscore.estimation.batch.panel import Panel, by_capacity
 from jaxscore.estimation.climbs import STATUS_NAMES
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.covariance import covariances
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.panel import Panel, by_capacity
 from jaxscore.estimation.search import Options
 from jaxscore.models.base import Model
-from jaxscore.numerics.kernels import precision
 from jaxscore.results.criteria import Criteria, critical_value
 from jaxscore.results.summary import Summary, panel_summary
 

@@ -12,16 +12,16 @@ import pandas as pd
 from jax import Array
 from matplotlib.figure import Figure
 
+from jaxscore.backend.batches import rows_of
 from jaxscore.data.angles import Angles
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.errors import SpecificationError, checked_seed, probability, unknown, whole_number
 from jaxscore.estimation import reports
-from jaxscore.estimation.panel import Panel
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.inference import directions, margins
 from jaxscore.inference.predictions import Predictions, each
 from jaxscore.models.base import NoClosedForm
-from jaxscore.numerics.batches import rows_of
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.plots import checks as check_plots
 from jaxscore.plots import densities, series

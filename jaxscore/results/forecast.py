@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.batches import rows_of
+from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
 from jaxscore.data.future import comparable, in_own_unit, steps
 from jaxscore.data.series import Observed
@@ -24,8 +26,6 @@ from jaxscore.errors import (
 )
 from jaxscore.forecasting.futures import MOST_VALUES, Futures
 from jaxscore.forecasting.outlook import Outlook
-from jaxscore.numerics.batches import rows_of
-from jaxscore.numerics.kernels import precision
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.data.future import extended, future_labels, future_regressors
 from jaxscore.data.panels import split_regressors
 from jaxscore.data.series import Observed
@@ -17,7 +18,6 @@ from jaxscore.forecasting.futures import Futures, Plan, Subject
 from jaxscore.forecasting.outlook import Outlook
 from jaxscore.forecasting.uncertainty import Uncertainty
 from jaxscore.models.base import Model
-from jaxscore.numerics.kernels import precision
 from jaxscore.results.estimate import Estimate
 from jaxscore.results.estimates import Estimates
 from jaxscore.results.forecast import Forecast, Forecasts, Past

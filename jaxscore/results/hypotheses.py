@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.errors import (
     ConvergenceWarning,
     DataError,
@@ -17,7 +18,6 @@ from jaxscore.errors import (
     whole_number,
 )
 from jaxscore.inference.serial import ChiSquared
-from jaxscore.numerics.elementary import wrap
 from jaxscore.results.estimate import Estimate
 
 _SAME_LOGLIK = 1e-4

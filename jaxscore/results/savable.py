@@ -8,9 +8,9 @@ from jaxscore.data.files import FilePath
 from jaxscore.estimation.search import Options
 from jaxscore.results.estimate import Estimate
 from jaxscore.results.estimates import Estimates
-from jaxscore.results.saving.document import write_document
-from jaxscore.results.saving.labels import plain_index
-from jaxscore.results.saving.writing import plain_fits
+from jaxscore.saving.document import write_document
+from jaxscore.saving.labels import plain_index
+from jaxscore.saving.writing import plain_fits
 
 
 def _portable_options(fit: Estimate | Estimates) -> Options:

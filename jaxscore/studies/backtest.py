@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.api.fitting import checked_options
+from jaxscore.api.panel_search import search_all
+from jaxscore.backend.batches import joined, rows_of
+from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import read_angles
 from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
 from jaxscore.errors import DataError, SpecificationError, flag, probability, whole_number
-from jaxscore.estimation.panel import by_capacity, capacity
-from jaxscore.fitting import checked_options
+from jaxscore.estimation.batch.panel import by_capacity, capacity
 from jaxscore.forecasting.origins import laws_at, origins_at
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.batches import joined, rows_of
-from jaxscore.numerics.kernels import precision
-from jaxscore.panel_search import search_all
 from jaxscore.results.fits import Fits
 from jaxscore.results.notes import panel_warning
 from jaxscore.results.progress import progress_bar

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.errors import SpecificationError, probability, unknown
-from jaxscore.numerics.kernels import precision
 from jaxscore.results.fit import Fit
 from jaxscore.studies.design import checked_design
 from jaxscore.studies.moments import centred

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from jaxscore.backend.kernels import precision
 from jaxscore.errors import SpecificationError, unknown
 from jaxscore.models.base import Model
-from jaxscore.numerics.kernels import precision
 from jaxscore.results.summary import Summary
 from jaxscore.studies.design import checked_design
 from jaxscore.studies.monte_carlo import carry_out, warn_of_failures

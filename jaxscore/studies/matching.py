@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.batches import blocks
+from jaxscore.backend.kernels import Kernel
+from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.panel import Panel
 from jaxscore.models import scan
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.batches import blocks
-from jaxscore.numerics.kernels import Kernel
 from jaxscore.studies.design import Design, Estimator
 
 _LANES = 16

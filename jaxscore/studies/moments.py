@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxscore.numerics.elementary import wrap
+from jaxscore.backend.elementary import wrap
 
 
 def mean_and_error(values: np.ndarray) -> tuple[float, float]:

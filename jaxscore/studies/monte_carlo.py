@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from jaxscore.backend.kernels import precision
 from jaxscore.errors import ConvergenceWarning
 from jaxscore.models.base import Model
-from jaxscore.numerics.kernels import precision
 from jaxscore.studies.design import checked_design
 from jaxscore.studies.matching import comparable_truth
 from jaxscore.studies.running import Plan, late_errors

@@ -5,18 +5,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from jaxscore.backend.kernels import precision
 from jaxscore.errors import DataError
+from jaxscore.estimation.batch.panel import Panel, aligned, capacity
+from jaxscore.estimation.batch.scheduler import FULL_WIDTH
 from jaxscore.estimation.climbs import Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.covariance import covariances
-from jaxscore.estimation.engine import FULL_WIDTH
 from jaxscore.estimation.guided import Guide, can_be_guided, full_search, guided_search, learn_guide
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.panel import Panel, aligned, capacity
 from jaxscore.forecasting import simulation
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.kernels import precision
 from jaxscore.studies.design import Design, Estimator
 from jaxscore.studies.matching import matched
 from jaxscore.studies.statistic import statistic_values

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxscore.backend.cluster import check_client, on_cluster, slot_count
+from jaxscore.backend.devices import devices
+from jaxscore.backend.kernels import platform, precision
+from jaxscore.backend.threads import in_threads, thread_count
 from jaxscore.errors import whole_number
+from jaxscore.estimation.batch.panel import capacity
 from jaxscore.estimation.choices import pattern_count
 from jaxscore.estimation.guided import Guide
-from jaxscore.estimation.panel import capacity
-from jaxscore.numerics.cluster import check_client, on_cluster, slot_count
-from jaxscore.numerics.devices import devices
-from jaxscore.numerics.kernels import platform, precision
-from jaxscore.numerics.threads import in_threads, thread_count
 from jaxscore.results.progress import progress_bar
 from jaxscore.studies.design import Design
 from jaxscore.studies.replications import (

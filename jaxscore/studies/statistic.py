@@ -15,10 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.batches import in_blocks
+from jaxscore.backend.kernels import Kernel
 from jaxscore.errors import SpecificationError
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.numerics.batches import in_blocks
-from jaxscore.numerics.kernels import Kernel
 
 if TYPE_CHECKING:
     from jaxscore.studies.design import Design

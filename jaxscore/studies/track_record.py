@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.elementary import wrap
+from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
 from jaxscore.data.future import in_own_unit
 from jaxscore.data.series import Observed
 from jaxscore.data.wind import CYLINDER
 from jaxscore.distributions.base import Distribution
 from jaxscore.forecasting import coverage, exact
-from jaxscore.numerics.elementary import wrap
-from jaxscore.numerics.kernels import precision
 from jaxscore.results.fits import Fits
 
 

@@ -1,6 +1,6 @@
 import jax
 
-from jaxscore.numerics.elementary import natively
+from jaxscore.backend.elementary import natively
 
 
 def quickly(function, *examples):

@@ -9,8 +9,8 @@ from scipy import stats
 
 import jaxscore as js
 from jaxscore import distributions as dist
-from jaxscore.numerics.domains import Integers
 from jaxscore.numerics.special import log_beta
+from jaxscore.parameters.domains import Integers
 from tests.distributions.compiling import quickly
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxscore as js
-from jaxscore.estimation import lanes, search
-from jaxscore.numerics import kernels
+from jaxscore.backend import kernels
+from jaxscore.estimation import search
+from jaxscore.estimation.batch import kernel as lanes
 from tests.catalogue.core import BETA_T, CIRCULAR
 
 pytestmark = pytest.mark.optimised

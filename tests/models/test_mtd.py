@@ -180,7 +180,7 @@ def test_stepwise_search_finds_what_the_full_one_does(monkeypatch):
     y = simulated([0.25, 0.15, 0.1, 0.1, 0.1, 0.1, 0.2], signs, 600, rho=0.8)
     full = js.fit(js.MTD(7), y)
     monkeypatch.setattr(choices, "MOST_PATTERNS", 64)
-    monkeypatch.setattr("jaxscore.estimation.engine.lane_count", lambda *_: 64)
+    monkeypatch.setattr("jaxscore.estimation.batch.scheduler.lane_count", lambda *_: 64)
     stepwise = js.fit(js.MTD(7), y)
     assert stepwise.model.signs == full.model.signs == signs
     assert stepwise.loglik == pytest.approx(full.loglik, abs=1e-5)

@@ -9,7 +9,7 @@ from scipy import special
 
 import jaxscore as js
 from jaxscore import distributions as dist
-from jaxscore.numerics.kernels import Kernel, precision
+from jaxscore.backend.kernels import Kernel, precision
 from tests.catalogue.core import BETA_T, CIRCULAR
 from tests.models.test_score_driven import named
 

@@ -25,7 +25,7 @@ from jaxscore.data.series import Observer
 from jaxscore.estimation.climbs import Status
 from jaxscore.estimation.optima import Optima
 from jaxscore.estimation.search import Options
-from jaxscore.results.saving.document import VERSION
+from jaxscore.saving.document import VERSION
 from tests import catalogue
 from tests.catalogue.core import BETA_T, CIRCULAR, USER_GARCH, Gumbel
 from tests.commands import ROOT

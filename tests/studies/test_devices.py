@@ -9,20 +9,20 @@ import numpy as np
 import pytest
 
 import jaxscore as js
+from jaxscore.backend.kernels import precision
+from jaxscore.estimation.batch.kernel import advance
+from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.batch.scheduler import Engine
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.engine import Engine
-from jaxscore.estimation.lanes import advance
-from jaxscore.estimation.panel import Panel
 from jaxscore.forecasting.simulation import Design, block_of_paths
 from jaxscore.models.scan import Rows
-from jaxscore.numerics.kernels import precision
 from tests import catalogue
 from tests.studies.examples import assert_same, circular, in_process
 
 pytestmark = pytest.mark.optimised
 
 SHARDED = """
-from jaxscore.numerics import devices
+from jaxscore.backend import devices
 kernel, used = devices._on_each_device, set()
 
 def watched(plan, stacked):

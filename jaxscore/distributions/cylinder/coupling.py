@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.numerics.elementary import cos, exp, expm1, floating, log, logistic
+from jaxscore.backend.elementary import cos, exp, expm1, floating, log, logistic
 from jaxscore.numerics.special import log_gamma
 
 _HALF_ANGLES = (np.arange(48) + 0.5) * math.pi / 96

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, floating, log, log1p, sin
 from jaxscore.distributions.base import Distribution, parameter
 from jaxscore.distributions.cylinder.coupling import (
     damping,
@@ -26,11 +27,10 @@ from jaxscore.distributions.gamma import GeneralizedGamma, Weibull
 from jaxscore.distributions.jones_pewsey import JonesPewsey
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.distributions.wrapped_cauchy import WrappedCauchy
-from jaxscore.numerics.cylinder import cylinder
-from jaxscore.numerics.domains import between, circle, positive
-from jaxscore.numerics.elementary import cos, exp, floating, log, log1p, sin
 from jaxscore.numerics.special import LOG_2PI, log_gamma, log_i0e
 from jaxscore.numerics.statistics import average, direction_and_length, mean_and_deviation
+from jaxscore.parameters.cylinder import cylinder
+from jaxscore.parameters.domains import between, circle, positive
 
 
 class _Reading(NamedTuple):

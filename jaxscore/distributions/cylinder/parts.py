@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, log, log1p, sin, wrap
 from jaxscore.distributions.base import Distribution, open_uniform, parameter
 from jaxscore.distributions.cylinder.coupling import log_mass, pull, slack
-from jaxscore.numerics.domains import between, circle, positive
-from jaxscore.numerics.elementary import cos, exp, log, log1p, sin, wrap
 from jaxscore.numerics.special import log_i0e
+from jaxscore.parameters.domains import between, circle, positive
 
 
 class MarginalSpeed(Distribution):

@@ -8,13 +8,13 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.models.base import Model, Params
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.domains import Domain, circle, real
-from jaxscore.numerics.elementary import wrap
 from jaxscore.numerics.special import bessel_ratio
 from jaxscore.numerics.statistics import average, direction_and_length, previous
+from jaxscore.parameters.domains import Domain, circle, real
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 

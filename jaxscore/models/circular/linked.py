@@ -8,6 +8,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.distributions.linked_normal import LINKS, LinkedNormal, to_circle, to_line
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.errors import flag, unknown, whole_number
@@ -22,10 +23,9 @@ from jaxscore.models.circular.autoregression import (
 )
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.constraints import Constraint, Stationary
-from jaxscore.numerics.domains import Domain, positive
-from jaxscore.numerics.elementary import wrap
 from jaxscore.numerics.statistics import average, previous
+from jaxscore.parameters.constraints import Constraint, Stationary
+from jaxscore.parameters.domains import Domain, positive
 
 _QUARTILE = 0.6744897501960817  # of the standard normal
 

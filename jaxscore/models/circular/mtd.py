@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import cos, exp, log, natively, sin, wrap
+from jaxscore.backend.kernels import LightKernel, precision
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.distributions.wrapped_cauchy import WrappedCauchy
@@ -24,12 +26,10 @@ from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven.model import checked_law
 from jaxscore.models.score_driven.pilot import static_links
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.constraints import Constraint, Simplex
-from jaxscore.numerics.domains import Domain, circle, unit
-from jaxscore.numerics.elementary import cos, exp, log, natively, sin, wrap
-from jaxscore.numerics.kernels import LightKernel, precision
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.numerics.statistics import average, previous
+from jaxscore.parameters.constraints import Constraint, Simplex
+from jaxscore.parameters.domains import Domain, circle, unit
 
 _MOST_LAGS = 100_000
 _NO_WEIGHT = 1e-5

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import cos, sin
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.errors import flag, whole_number
 from jaxscore.limits import MOST_CIRCULAR_LAGS
@@ -19,8 +20,7 @@ from jaxscore.models.circular.autoregression import (
     weighted_sum,
 )
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.domains import Domain, positive, real
-from jaxscore.numerics.elementary import cos, sin
+from jaxscore.parameters.domains import Domain, positive, real
 
 State = tuple[Lags, Lags]
 """Lags of sin(y - loc), and of the score."""

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import log, log_sum_exp, softplus
+from jaxscore.backend.staging import simplified
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.mixture import Mixture
 from jaxscore.models.base import Model, Params
@@ -19,10 +21,8 @@ from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven.effects import check_effects
 from jaxscore.models.score_driven.model import ScoreDriven, prefixed, under
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.constraints import Constraint, Simplex
-from jaxscore.numerics.domains import Domain, real, unit
-from jaxscore.numerics.elementary import log, log_sum_exp, softplus
-from jaxscore.numerics.staging import simplified
+from jaxscore.parameters.constraints import Constraint, Simplex
+from jaxscore.parameters.domains import Domain, real, unit
 
 _FIRST_ORDER = Dynamics()
 

@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import cos, log, wrap
 from jaxscore.models.motions.base import Motion, Pilot
 from jaxscore.models.score_driven.model import prefixed
 from jaxscore.models.score_driven.pilot import pilot_start, static_links
 from jaxscore.models.starts import Draw, Nested, Search, Start, data_scale
-from jaxscore.numerics.domains import real
-from jaxscore.numerics.elementary import cos, log, wrap
 from jaxscore.numerics.statistics import average, mean_and_deviation, previous
+from jaxscore.parameters.domains import real
 
 if TYPE_CHECKING:
     from jaxscore.models.damm.model import DAMM

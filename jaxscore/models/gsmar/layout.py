@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from jaxscore.errors import SpecificationError
-from jaxscore.numerics.constraints import Constraint, Stationary
-from jaxscore.numerics.domains import Domain, real
+from jaxscore.parameters.constraints import Constraint, Stationary
+from jaxscore.parameters.domains import Domain, real
 
 Matrix = tuple[tuple[float, ...], ...]
 

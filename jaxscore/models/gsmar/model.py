@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import floating, log, log_sum_exp
+from jaxscore.backend.kernels import LightKernel, precision
 from jaxscore.distributions.mixture import Mixture, draw_index
 from jaxscore.errors import DataError, flag, unknown, whole_number
 from jaxscore.limits import MOST_GSMAR_LAGS, MOST_REGIMES
@@ -19,10 +21,13 @@ from jaxscore.models.gsmar.layout import AboutMeans, Layout, Matrix
 from jaxscore.models.gsmar.regime import Errors, Regime, roots_beyond
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.constraints import Constraint, Simplex, Stationary, partial_autocorrelations
-from jaxscore.numerics.domains import Domain, greater_than, positive, real, unit
-from jaxscore.numerics.elementary import floating, log, log_sum_exp
-from jaxscore.numerics.kernels import LightKernel, precision
+from jaxscore.parameters.constraints import (
+    Constraint,
+    Simplex,
+    Stationary,
+    partial_autocorrelations,
+)
+from jaxscore.parameters.domains import Domain, greater_than, positive, real, unit
 
 _LEVELS = ("intercept", "mean")
 _GAUSSIAN_FROM = 100  # degrees of freedom

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import log, log1p
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.normal import Normal
 from jaxscore.distributions.student_t import StudentT
-from jaxscore.numerics.constraints import partial_autocorrelations
-from jaxscore.numerics.elementary import log, log1p
 from jaxscore.numerics.special import LOG_2PI, log_gamma_excess
+from jaxscore.parameters.constraints import partial_autocorrelations
 
 Errors = tuple[Array, ...]
 

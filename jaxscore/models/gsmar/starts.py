@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import exp, log, logistic
 from jaxscore.models.gsmar.layout import Layout, Matrix, expand
 from jaxscore.models.gsmar.regime import roots_beyond
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.constraints import autoregression
-from jaxscore.numerics.elementary import exp, log, logistic
 from jaxscore.numerics.statistics import average, mean_and_deviation, previous
+from jaxscore.parameters.constraints import autoregression
 
 
 def typical_step(y: Array) -> Array:

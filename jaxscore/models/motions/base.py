@@ -16,8 +16,8 @@ from jaxscore.errors import SpecificationError, unknown
 from jaxscore.models.config import Specification
 from jaxscore.models.motions.links import Link, link_domain
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.constraints import Constraint
-from jaxscore.numerics.domains import Domain
+from jaxscore.parameters.constraints import Constraint
+from jaxscore.parameters.domains import Domain
 
 FULL_SCALINGS = ("full_inverse", "full_inverse_sqrt")
 SCALINGS = ("natural", "unit", "inverse", "inverse_sqrt", *FULL_SCALINGS)

@@ -10,14 +10,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.errors import SpecificationError, distinct_names, flag, whole_number
 from jaxscore.limits import MOST_DYNAMICS_LAGS
 from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling
 from jaxscore.models.motions.links import Link, checked_link
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.constraints import Constraint, Stationary
-from jaxscore.numerics.domains import Domain, persistence, real
-from jaxscore.numerics.elementary import wrap
+from jaxscore.parameters.constraints import Constraint, Stationary
+from jaxscore.parameters.domains import Domain, persistence, real
 
 
 def lag_names(stem: str, order: int) -> list[str]:

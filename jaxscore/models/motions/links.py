@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.errors import SpecificationError, unknown
-from jaxscore.numerics.domains import Domain, between, greater_than, positive, real, unit
+from jaxscore.parameters.domains import Domain, between, greater_than, positive, real, unit
 
 Link = str | tuple[float, ...] | None
 """As plain data: a name, the finite ends of a domain, or None for the parameter's own."""

@@ -14,7 +14,7 @@ from jaxscore.limits import MOST_DYNAMICS_LAGS
 from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling, non_negative
 from jaxscore.models.motions.links import Link, checked_link
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.domains import Domain, real
+from jaxscore.parameters.domains import Domain, real
 
 _MOST_SEASONS = 10_000
 

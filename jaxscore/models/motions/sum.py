@@ -12,8 +12,8 @@ from jaxscore.errors import SpecificationError
 from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling
 from jaxscore.models.motions.links import Link
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.constraints import Constraint
-from jaxscore.numerics.domains import Domain, real
+from jaxscore.parameters.constraints import Constraint
+from jaxscore.parameters.domains import Domain, real
 
 _MOST_PARTS = 20
 

@@ -11,7 +11,7 @@ from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling, non
 from jaxscore.models.motions.dynamics import RandomWalk
 from jaxscore.models.motions.links import Link, checked_link
 from jaxscore.models.starts import Draw, Start
-from jaxscore.numerics.domains import Domain, real
+from jaxscore.parameters.domains import Domain, real
 
 
 class LocalLinearTrend(Motion):

@@ -18,10 +18,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.backend.elementary import floating, natively
+from jaxscore.backend.kernels import LightKernel
 from jaxscore.errors import SpecificationError
 from jaxscore.models.motions.dynamics import Dynamics, RandomWalk
-from jaxscore.numerics.elementary import floating, natively
-from jaxscore.numerics.kernels import LightKernel
 
 if TYPE_CHECKING:
     from jaxscore.models.base import Params

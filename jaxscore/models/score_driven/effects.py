@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import wrap
 from jaxscore.errors import DataError
 from jaxscore.models.motions.base import Motion
-from jaxscore.numerics.domains import real
-from jaxscore.numerics.elementary import wrap
 from jaxscore.numerics.statistics import average, innovations, previous
+from jaxscore.parameters.domains import real
 
 _SCORING_STEPS = 12
 

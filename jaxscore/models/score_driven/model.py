@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.kernels import precision
+from jaxscore.backend.staging import simplified
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import SpecificationError, unknown
 from jaxscore.models.base import Model, Params
@@ -19,10 +21,8 @@ from jaxscore.models.score_driven import asymptotics
 from jaxscore.models.score_driven.effects import check_effects
 from jaxscore.models.score_driven.pilot import pilot_start
 from jaxscore.models.starts import Draw, Search, Start
-from jaxscore.numerics.constraints import Constraint
-from jaxscore.numerics.domains import Domain, real
-from jaxscore.numerics.kernels import precision
-from jaxscore.numerics.staging import simplified
+from jaxscore.parameters.constraints import Constraint
+from jaxscore.parameters.domains import Domain, real
 
 State = dict[str, Any]
 """The state of each moving parameter's motion."""

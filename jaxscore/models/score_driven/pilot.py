@@ -14,13 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore.backend.elementary import floating, wrap
+from jaxscore.backend.staging import simplified
 from jaxscore.distributions.base import Distribution
 from jaxscore.models.motions.base import Pilot
 from jaxscore.models.score_driven.effects import link_effects, location_effects
 from jaxscore.models.starts import Draw, Start, data_scale
-from jaxscore.numerics.domains import Domain
-from jaxscore.numerics.elementary import floating, wrap
-from jaxscore.numerics.staging import simplified
 from jaxscore.numerics.statistics import (
     average,
     direction_and_length,
@@ -28,6 +27,7 @@ from jaxscore.numerics.statistics import (
     mean_and_deviation,
     previous,
 )
+from jaxscore.parameters.domains import Domain
 
 if TYPE_CHECKING:
     from jaxscore.models.score_driven.model import ScoreDriven

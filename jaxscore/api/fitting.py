@@ -1,0 +1,116 @@
+"""`js.fit`, `js.fit_many` and `js.evaluate`."""
+
+import warnings
+from typing import Any
+
+from jaxscore.api.panel_search import read_and_search
+from jaxscore.backend.cluster import check_client
+from jaxscore.backend.kernels import precision
+from jaxscore.data.panels import Checked, split_panel, split_regressors
+from jaxscore.data.series import Observer, warn_if_out_of_order
+from jaxscore.errors import SpecificationError
+from jaxscore.estimation.search import Options
+from jaxscore.models.base import Model
+from jaxscore.models.checks import check_model, checked_values
+from jaxscore.results.fit import Fit
+from jaxscore.results.fits import Fits
+from jaxscore.results.notes import panel_warning
+from jaxscore.results.progress import progress_bar
+
+_CALLER = 3  # the frame that a warning blames: past this call and its precision scope
+
+
+def checked_options(model: Model, fixed: Any = None, start: Any = None, **others: Any) -> Options:
+    """The options of a search, once they and the model are known to be valid."""
+    check_model(model)
+    fixed = checked_values(model, fixed, "fixed")
+    if len(fixed) == len(model.parameters) and not model.choices:
+        raise SpecificationError("Every parameter is fixed, so use js.evaluate instead of a fit.")
+    start = {n: v for n, v in checked_values(model, start, "start").items() if n not in fixed}
+    return Options(fixed, start, **others)
+
+
+@precision()
+def fit(
+    model: Model,
+    y: Any,
+    *,
+    x: Any = None,
+    fixed: Any = None,
+    start: Any = None,
+    starts: int | None = None,
+    seed: int = 0,
+    angles: str | None = None,
+    max_steps: int | None = None,
+    progress: bool | None = None,
+    optimizer: Any = None,
+) -> Fit:
+    """Fits a model to one series by maximum likelihood.
+
+    Args:
+        y: A list, an array or a pandas Series, in time order. NaN is a missing observation.
+        x: The regressors that the model names: a DataFrame, or an array in the model's order.
+        fixed: Parameters to hold at given values.
+        start: Values, for some or all parameters, from which the first climb starts.
+        starts: How many climbs to make. By default the model decides.
+        seed: Seeds the choice of starting points.
+        angles: "degrees" or "radians". By default the range of the data decides.
+        max_steps: The evaluations of the likelihood that one climb may spend.
+        progress: Whether to show a progress bar. By default, on a terminal if the work is long.
+        optimizer: An optax optimiser, in place of the built-in quasi-Newton method.
+    """
+    options = checked_options(
+        model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
+    )
+    data = Observer(model, angles)(y, x)
+    warn_if_out_of_order(data.labels, _CALLER)
+    return Fit.search(model, data, options, progress).warned(_CALLER)
+
+
+@precision()
+def evaluate(model: Model, params: Any, y: Any, *, x: Any = None, angles: str | None = None) -> Fit:
+    """A `Fit` at the given parameters, with no search. Its status is "evaluated"."""
+    check_model(model)
+    values = checked_values(model, params, "params", whole=True)
+    data = Observer(model, angles)(y, x)
+    warn_if_out_of_order(data.labels, _CALLER)
+    return Fit.at(model, data, values)
+
+
+@precision()
+def fit_many(
+    model: Model,
+    ys: Any,
+    *,
+    x: Any = None,
+    fixed: Any = None,
+    start: Any = None,
+    starts: int | None = None,
+    seed: int = 0,
+    angles: str | None = None,
+    max_steps: int | None = None,
+    progress: bool | None = None,
+    optimizer: Any = None,
+    client: Any = None,
+) -> Fits:
+    """Fits a model to each of many series, with the result that `js.fit` gives for it alone.
+
+    `ys` is a DataFrame's columns, an array's rows, or a list or dict of series of any lengths.
+    `x` is one table for all series, or a dict or list with one for each. The other arguments are
+    those of `js.fit`. A series that cannot be fitted gets the status "bad_data", and one warning
+    covers all that went wrong. With a `dask.distributed.Client` as `client`, its workers do the
+    searching.
+    """
+    check_client(client)
+    options = checked_options(
+        model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
+    )
+    observe, many = Observer(model, angles), split_panel(model, ys)
+    warn_if_out_of_order(many.labels, _CALLER)
+    given = Checked(observe, many, split_regressors(model, x, many.names))
+    with progress_bar(progress, "series" if client else "climbs") as report:
+        data, optima = read_and_search(model, given, options, report, client)
+    fits = Fits(model, many.names, data, optima, options)
+    if warning := panel_warning(fits):
+        warnings.warn(warning, stacklevel=_CALLER)
+    return fits

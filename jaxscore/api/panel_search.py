@@ -1,0 +1,93 @@
+"""The search of a user's panel: checked, padded, and shared out among cores or a cluster."""
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxscore.backend.cluster import on_cluster, slot_count
+from jaxscore.backend.threads import in_threads, thread_count
+from jaxscore.data.panels import Checked
+from jaxscore.data.series import Observed, check_estimable
+from jaxscore.errors import DataError
+from jaxscore.estimation.batch.panel import Panel, by_capacity
+from jaxscore.estimation.batch.scheduler import FULL_WIDTH, Progress
+from jaxscore.estimation.climbs import Status
+from jaxscore.estimation.optima import Optima
+from jaxscore.estimation.search import Options, search
+from jaxscore.models.base import Model
+
+_TASK_CELLS = 2**20  # the observations that one task of a cluster carries
+
+
+def read_and_search(
+    model: Model, given: Checked, options: Options, report: Progress, client: Any = None
+) -> tuple[Sequence[Observed | DataError], Optima]:
+    """A private copy of each series, or why it is unfit, and the optima of all."""
+    if (panel := _whole_table(model, given, options)) is None:
+        data = list(given)
+        return data, search_all(model, data, options, report, client)
+    copied = given.many._replace(series=panel.rows.y[:, : panel.lengths[0]])
+    optima = _search_on(client, model, panel, options, report)
+    return Checked(given.observe, copied, given.regressors), optima
+
+
+def _whole_table(model: Model, given: Checked, options: Options) -> Panel | None:
+    """The panel of a table with nothing wrong in it. Checks by series would cost a third more."""
+    table = given.many.series
+    if not isinstance(table, np.ndarray) or not table.size or model.support.shape:
+        return None
+    if model.checks_data or any(x is not None for x in given.regressors):
+        return None
+    shares = np.array_split(table, min(thread_count(), len(table)))
+    if not all(in_threads(given.observe.takes_as_it_is, shares)):
+        return None
+    panel = Panel.of_table(model, table)
+    return panel if panel.nobs.min() > len(model.parameters) - len(options.fixed) else None
+
+
+def search_all(
+    model: Model,
+    data: list[Observed | DataError],
+    options: Options,
+    report: Any,
+    client: Any = None,
+) -> Optima:
+    """The optima of every series. Each of `data` becomes a private copy, or why it is unfit."""
+    usable = {i: one for i, one in enumerate(data) if isinstance(one, Observed)}
+    found, free = [], len(model.parameters) - len(options.fixed)
+    picky = model.checks_data
+    for numbers, panel in by_capacity(model, {i: one.rows for i, one in usable.items()}):
+        fittable = np.ones(len(panel), bool)
+        for row, (i, nobs) in enumerate(zip(numbers.tolist(), panel.nobs.tolist(), strict=True)):
+            try:
+                if picky or nobs <= free or usable[i].constant:
+                    check_estimable(model, usable[i], nobs, free)
+                data[i] = usable[i].with_rows(panel.unpadded(row))
+            except DataError as error:
+                data[i], fittable[row] = error.with_traceback(None), False
+        if fittable.any():
+            good = np.s_[:] if fittable.all() else np.flatnonzero(fittable)
+            optima = _search_on(client, model, panel.part(good), options, report)
+            found.append(optima.renumbered(numbers[good]))
+    bad = np.array([i for i, one in enumerate(data) if isinstance(one, DataError)], int)
+    nothing = np.full((len(bad), 1 + len(model.parameters) + len(model.choices)), np.nan)
+    return Optima.join([*found, Optima.at(bad, nothing[:, 1:], nothing[:, 0], Status.BAD_DATA)])
+
+
+def _search_on(client: Any, model: Model, panel: Panel, options: Options, report: Any) -> Optima:
+    """`search`, with the panel shared out among a cluster's workers if there is a client."""
+    if not client:
+        return search(model, panel, options, report)
+    tasks = max(slot_count(client), len(panel) * panel.capacity // _TASK_CELLS)
+    shares = np.array_split(np.arange(len(panel)), max(min(tasks, len(panel) // FULL_WIDTH), 1))
+    parts, found = [panel.part(np.s_[rows[0] : rows[-1] + 1]) for rows in shares], []
+    report(len(panel), 0)
+    work = functools.partial(search, model, options=options)
+    with contextlib.closing(on_cluster(client, work, parts)) as finished:
+        for position, optima in finished:
+            found.append(optima.renumbered(shares[position]))
+            report(0, len(shares[position]))
+    return Optima.join(found)

@@ -1,0 +1,1 @@
+"""All that knows XLA's options or JAX's internals."""

@@ -1,0 +1,1 @@
+"""The likelihood and the optimiser over many series and starts at once."""

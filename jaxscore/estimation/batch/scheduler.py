@@ -1,0 +1,150 @@
+"""The scheduler: feeds climbs to the kernel in blocks, on every core and device."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxscore.backend.devices import devices, sharded
+from jaxscore.backend.kernels import platform
+from jaxscore.backend.threads import in_threads, stop_if_abandoned, thread_count
+from jaxscore.estimation.batch.kernel import Program, Queue, advance
+from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.climbs import Climbs, Status
+from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.optimizers.bfgs import BFGS
+from jaxscore.estimation.optimizers.optax import Optax
+
+Progress = Callable[[int, int], None]
+"""Called with the number of climbs newly queued and newly finished."""
+
+_NARROW, _MEDIUM, _WIDE, _GPU = 8, 32, 64, 4096
+FULL_WIDTH = 2 * _NARROW + 1
+"""From this many climbs on, a CPU always runs the same kernel, so results agree to the last bit."""
+_SMALL_MODEL = 7  # parameters; LLVM unrolls a narrow kernel whole, which past this takes long
+_LANE_CELLS = 2**23  # observations across all lanes of a CPU, which bounds its memory
+_CACHED_CELLS = 2**17  # beyond these, the lanes' data and states overflow a core's own cache
+_BLOCK_CELLS = 2**20  # observations in a block of data
+_MOST_TURNS = 32  # climbs in the queue of one call, for each lane
+_CALL_CELLS = 2**26  # observations evaluated before a call returns to the host
+
+
+def lane_count(climbs: int, capacity: int, size: int) -> int:
+    """The width of a kernel for about this many climbs. Few widths, so that few are compiled."""
+    if climbs < FULL_WIDTH and size <= _SMALL_MODEL:
+        lanes = _NARROW
+    elif platform() != "cpu":
+        lanes = _GPU if climbs >= _GPU // 4 else _WIDE
+    else:
+        lanes = _MEDIUM if size <= _SMALL_MODEL and _WIDE * capacity > _CACHED_CELLS else _WIDE
+    cells = _LANE_CELLS * (1 if platform() == "cpu" else 8)
+    while lanes > 1 and lanes * capacity > cells:
+        lanes = max(lanes // 8, 1)
+    return lanes
+
+
+class Engine:
+    """Runs climbs of one model on one panel."""
+
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        panel: Panel,
+        climbs: int,
+        optimizer: Any = None,
+        progress: Progress | None = None,
+        batched: bool = False,
+    ) -> None:
+        """`climbs` is how many will run at once at most. `optimizer` is an optax one, or None.
+
+        `batched` compiles for many series even if this panel has one.
+        """
+        self.coordinates, self.panel = coordinates, panel
+        self.progress = progress or (lambda queued, finished: None)
+        self.lanes = lanes = lane_count(climbs, panel.capacity, len(coordinates.names))
+        self.program = Program(
+            coordinates, BFGS() if optimizer is None else Optax(optimizer), lanes
+        )
+        self._memory = self.program.optimiser.memory_size(len(coordinates.names))
+        # Long calls leave little to do in Python, which only one thread can run at a time.
+        batched = batched or len(panel) > 1
+        most = _MOST_TURNS if batched and lanes < _GPU else _MOST_TURNS // 2
+        self._rows = lanes * int(np.clip(2**12 // self._memory, 2, most))
+        fitting = int(np.clip(_BLOCK_CELLS // panel.capacity // lanes, 2, 8))
+        self.block = fitting * lanes if batched else 1
+        """The number of series in one call of a kernel."""
+        self._shards = len(devices()) if climbs > lanes >= _MEDIUM else 1
+
+    def begin(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
+        """Climbs from these points, which have not been evaluated."""
+        climbs = Climbs.at(series, points, units * self.coordinates.free, self._memory)
+        climbs.view.nobs[:] = self.panel.nobs[series]
+        return climbs
+
+    def evaluate(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
+        """Climbs that have evaluated their starting points, and no more."""
+        return self.run(self.begin(series, points, units), 1)
+
+    def run(self, climbs: Climbs, steps: int) -> Climbs:
+        """Continues each unfinished climb, in place, until it has spent `steps` evaluations."""
+        view = climbs.view
+        unfinished = np.isin(view.status, (Status.RUNNING, Status.MAX_STEPS)) & (view.steps < steps)
+        view.status[unfinished], view.budget[unfinished] = Status.RUNNING, steps
+        waiting = np.flatnonzero(unfinished)
+        threads = max(min(thread_count(), len(waiting) // self.lanes) // self._shards, 1)
+        lock = threading.Lock()
+        self.progress(len(waiting), 0)
+
+        def topped_up(mine: np.ndarray) -> np.ndarray:
+            nonlocal waiting
+            # Shares shrink toward the end, so that threads and devices finish together.
+            share = max(-(-len(waiting) // (2 * threads * self._shards - 1)), self.lanes)
+            offered = np.concatenate([mine, waiting[: min(share, self._rows - len(mine))]])
+            series = climbs.series[offered]
+            rows = offered[np.cumsum(np.diff(series, prepend=-1) != 0) <= self.block]
+            # Series that lie close together need no copying.
+            close = np.searchsorted(series, series[:1] + self.block).sum()
+            rows = rows[:close] if close > max(len(rows) // 2, len(mine)) else rows
+            waiting = waiting[len(rows) - len(mine) :]
+            return rows
+
+        def work(_: int) -> None:
+            mine = [waiting[:0]] * self._shards
+            while True:
+                stop_if_abandoned()
+                with lock:
+                    shares, last = [topped_up(rows) for rows in mine], not len(waiting)
+                if not any(map(len, shares)):
+                    return
+                self._call(climbs, [rows for rows in shares if len(rows)], last)
+                mine = [rows[view.status[rows] == Status.RUNNING] for rows in shares]
+                self.progress(0, sum(map(len, shares)) - sum(map(len, mine)))
+
+        in_threads(work, range(threads))
+        return climbs
+
+    def _call(self, climbs: Climbs, shares: list[np.ndarray], last: bool) -> None:
+        """Advances each share of the climbs on a device of its own."""
+        orders, calls = zip(*(self._queued(climbs, rows, last) for rows in shares), strict=True)
+        tables = sharded(advance, self.program, calls, self._shards)
+        for rows, table in zip(orders, tables, strict=True):
+            climbs.table[rows] = table[: len(rows)]
+
+    def _queued(self, climbs: Climbs, rows: np.ndarray, last: bool) -> tuple[np.ndarray, tuple]:
+        """The rows in the order of their queue, and the kernel's arguments."""
+        series, slots = np.unique(climbs.series[rows], return_inverse=True)
+        # Climbs of one series follow each other in one lane, which then keeps its data.
+        turn = np.arange(len(rows)) - np.searchsorted(np.sort(slots), slots)
+        order = np.lexsort((slots, turn, slots // self.lanes))
+        rows, slots = rows[order], slots[order]
+        table = np.zeros((self._rows, climbs.table.shape[1]), climbs.table.dtype)
+        table[: len(rows)] = climbs.table[rows]
+        indices = np.zeros((2, self._rows), np.int32)
+        block, places = self.panel.block_with(series, self.block)
+        indices[:, : len(rows)] = places[slots], self.panel.lengths[climbs.series[rows]]
+        ticks = max(_CALL_CELLS // (self.lanes * int(indices[1].max())), 1)
+        # While more climbs wait, the stragglers go back with them and no lane stands idle.
+        idle = self.lanes if last else 1 + max(self.lanes - len(rows), 0)
+        queue = Queue(table, *indices, *np.array([len(rows), idle, ticks], np.int32))
+        return rows, (queue, block)

@@ -1,0 +1,1 @@
+"""Optimisers that take one step in every lane at once."""

@@ -1,0 +1,1 @@
+"""Domains and constraints of parameters."""
