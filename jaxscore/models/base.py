@@ -3,7 +3,7 @@
 import functools
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -16,22 +16,27 @@ from jaxscore.backend.elementary import floating
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import DataError, SpecificationError
 from jaxscore.models import scan
+from jaxscore.models.capabilities.choices import Choices
+from jaxscore.models.capabilities.closed_forms import ClosedForms
+from jaxscore.models.capabilities.closed_forms import NoClosedForm as NoClosedForm
+from jaxscore.models.capabilities.lags import Lags
+from jaxscore.models.capabilities.notes import Limit as Limit
+from jaxscore.models.capabilities.notes import Notes
+from jaxscore.models.capabilities.regimes import Regimes
 from jaxscore.models.config import Specification
+from jaxscore.models.scan import Params as Params
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.parameters.constraints import Constraint
 from jaxscore.parameters.domains import Domain
 
-Params = Mapping[str, Any]
 
-
-class Model(Specification):
+class Model(Specification, Lags, Regimes, Choices, Notes, ClosedForms):
     """An observation-driven model: a state gives a law, and an observation gives the next state.
 
     A subclass sets `parameters`, a dict of name to domain, and defines `initial`, `predict` and
-    `update`. If it names `regressors`, the last two also get the current row `x`. `lags` is the
-    number of earlier observations that a term needs. Everything else is optional;
-    docs/writing-a-model.md describes it.
+    `update`. If it names `regressors`, the last two also get the current row `x`. Everything
+    else is optional, here and in `capabilities/`; docs/writing-a-model.md describes it.
     """
 
     if TYPE_CHECKING:
@@ -40,15 +45,12 @@ class Model(Specification):
         def parameters(self) -> Mapping[str, Domain]: ...
         @property
         def regressors(self) -> tuple[str, ...]: ...
-        @property
-        def lags(self) -> int: ...
     else:
         # Plain attributes, so that a subclass may use an attribute, a field or a property.
         parameters = {}
         regressors = ()
-        lags = 0
 
-    # The model itself.
+    # The recursion.
 
     def initial(self, params: Params) -> Any:
         """The first state: any pytree of arrays."""
@@ -67,6 +69,14 @@ class Model(Specification):
     def skip(self, params: Params, state: Any) -> Any:
         """The state that follows a missing observation."""
         return state
+
+    def draw_initial(self, params: Params, key: Array) -> Any:
+        """The state from which a simulation starts."""
+        return self.initial(params)
+
+    def describe(self, params: Params, state: Any, y: Array, *x: Array) -> dict[str, Array]:
+        """One row of `filter`. `y` is that row's observation, which may be missing."""
+        return self.predict(params, state, *x).values()
 
     # The array level.
 
@@ -114,7 +124,7 @@ class Model(Specification):
             )
         return floating(x).reshape(shape)
 
-    # What the model is defined on.
+    # Constraints on the observations and the parameters.
 
     @property
     def support(self) -> Domain:
@@ -154,50 +164,7 @@ class Model(Specification):
         """Whether series need `check_data`, or regressors their checks. A panel asks once."""
         return bool(self.regressors) or type(self).check_data is not Model.check_data
 
-    # The start of the sample, for a model on lags.
-
-    @property
-    def presample(self) -> int:
-        """How many first observations enter through `presample_loglik`: 0 or `lags`."""
-        return 0
-
-    def presample_loglik(self, params: Params, first: Array) -> Array:
-        """The joint log density of the first `presample` observations."""
-        raise NotImplementedError
-
-    @property
-    def assumes_presample(self) -> bool:
-        """Whether `initial` stands in for the lags before the sample, so that every term counts."""
-        return False
-
-    def ready(self, y: Any) -> Any:
-        """Which rows have all their lags. `y` is a NumPy or JAX array, and may be a batch."""
-        xp, seen = y.__array_namespace__(), self.support.observed(y)
-        before = xp.full((*seen.shape[:-1], self.lags), self.assumes_presample)
-        padded, ready = xp.concat([before, seen], axis=-1), xp.ones_like(seen)
-        for lag in range(self.lags):
-            ready = ready & padded[..., lag : lag + seen.shape[-1]]
-        return ready
-
-    def where_ready(self, columns: Any, y: Array) -> Any:
-        """Filtered columns, with NaN in the rows that lack a lag."""
-        if not self.lags:
-            return columns
-        ready = self.ready(y)
-        return jax.tree.map(lambda column: jnp.where(ready, column.T, jnp.nan).T, columns)
-
-    def counted(self, y: Any) -> Any:
-        """Which observations add a term, for the same `y`."""
-        xp, counted = y.__array_namespace__(), self.support.has_density(y)
-        seen, n = counted, counted.shape[-1]
-        if self.lags:
-            counted = counted & self.ready(y)
-        if 0 < self.presample <= n:
-            whole = xp.all(seen[..., : self.presample], axis=-1, keepdims=True)
-            counted = counted | (whole & (xp.arange(n) < self.presample))
-        return counted
-
-    # Guidance for the search.
+    # The search.
 
     @property
     def search(self) -> Search:
@@ -207,96 +174,6 @@ class Model(Specification):
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         """One candidate for a series with gaps. The lowest `draw.index` should be the likeliest."""
         return Start({})
-
-    @property
-    def regimes(self) -> tuple[tuple[str, ...], ...]:
-        """Groups of parameters that a global search exchanges whole between candidates."""
-        return ()
-
-    @property
-    def choices(self) -> Mapping[str, tuple[float, ...]]:
-        """Discrete settings to search, each with its values. They arrive in `params`."""
-        return {}
-
-    def chosen(self, values: Mapping[str, float]) -> "Model":
-        """The model with its `choices` settled."""
-        return self
-
-    def relabel(self, params: Params) -> Params:
-        """The standard one among parameters of equal likelihood, such as regimes in order."""
-        return params
-
-    def relabellings(self, params: Params) -> list[Params]:
-        """All parameters of equal likelihood that differ in labels alone, the given ones first."""
-        return [params]
-
-    def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
-        """Reasons to pass over a maximum: each one's wording, and whether it applies."""
-        return {}
-
-    # What a fit reports.
-
-    def describe(self, params: Params, state: Any, y: Array, *x: Array) -> dict[str, Array]:
-        """One row of `filter`. `y` is that row's observation, which may be missing."""
-        return self.predict(params, state, *x).values()
-
-    def derived(self, params: Params) -> dict[str, Array]:
-        """Functions of the parameters, which a fit reports with standard errors."""
-        return {}
-
-    def statistics(self, params: Params, rows: Rows) -> dict[str, Array]:
-        """Measures of fit for the summary."""
-        return {}
-
-    def remarks(self, params: Params, rows: Rows) -> dict[str, Array]:
-        """Notes for the summary: each one's wording, and whether it applies."""
-        return {}
-
-    def information(self, params: Params) -> Array:
-        """The asymptotic information of one observation, in natural units."""
-        raise SpecificationError(
-            f"{type(self).__name__} has no asymptotic information matrix. "
-            "Use the 'hessian', 'opg' or 'sandwich' covariance."
-        )
-
-    def stationary_density(self, params: Any) -> Distribution:
-        """The law of one observation. Where it has no closed form, plots simulate it."""
-        raise NoClosedForm(self, "stationary density", "fit.plot('density')")
-
-    def acf(self, params: Any, lags: int = 20) -> np.ndarray:
-        """For directions, the autocorrelations of Fisher and Lee at lags 0 to `lags`."""
-        raise NoClosedForm(self, "circular autocorrelation", "fit.plot('correlogram')")
-
-    def pacf(self, params: Any, lags: int = 20) -> np.ndarray:
-        """For directions, the partial autocorrelations at lags 0 to `lags`."""
-        raise NoClosedForm(self, "circular partial autocorrelation", "fit.plot('correlogram')")
-
-    def spectrum(self, params: Any, frequencies: ArrayLike) -> np.ndarray:
-        """For directions, the spectral density at frequencies in radians a step."""
-        raise NoClosedForm(self, "circular spectrum", "fit.plot('spectrum')")
-
-    def limit(self, params: Mapping[str, float]) -> "Limit | None":
-        """The simpler model toward which these estimates run, if there is one."""
-        return None
-
-    def draw_initial(self, params: Params, key: Array) -> Any:
-        """The state from which a simulation starts."""
-        return self.initial(params)
-
-
-class NoClosedForm(SpecificationError):
-    """The model has no formula for a property of its process."""
-
-    def __init__(self, model: Model, what: str, remedy: str) -> None:
-        super().__init__(f"{type(model).__name__} has no formula for its {what}. Use {remedy}.")
-
-
-class Limit(NamedTuple):
-    """A simpler model that an estimate approaches."""
-
-    model: Model
-    start: dict[str, float]
-    reason: str
 
 
 def _floats(params: Params) -> Params:

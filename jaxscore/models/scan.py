@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
@@ -12,7 +13,9 @@ from jax import Array, lax
 from jaxscore.backend.staging import Staged
 
 if TYPE_CHECKING:
-    from jaxscore.models.base import Model, Params
+    from jaxscore.models.base import Model
+
+Params = Mapping[str, Any]
 
 
 class Rows(NamedTuple):

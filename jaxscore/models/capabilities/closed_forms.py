@@ -1,0 +1,45 @@
+"""Formulas for properties of a model's process, which are otherwise simulated or refused."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxscore.distributions.base import Distribution
+from jaxscore.errors import SpecificationError
+from jaxscore.models.scan import Params
+
+
+class NoClosedForm(SpecificationError):
+    """The model has no formula for a property of its process."""
+
+    def __init__(self, model: object, what: str, remedy: str) -> None:
+        super().__init__(f"{type(model).__name__} has no formula for its {what}. Use {remedy}.")
+
+
+class ClosedForms:
+    """Refuses each formula by name, with what to use in its place."""
+
+    def information(self, params: Params) -> Array:
+        """The asymptotic information of one observation, in natural units."""
+        raise SpecificationError(
+            f"{type(self).__name__} has no asymptotic information matrix. "
+            "Use the 'hessian', 'opg' or 'sandwich' covariance."
+        )
+
+    def stationary_density(self, params: Any) -> Distribution:
+        """The law of one observation. Where it has no closed form, plots simulate it."""
+        raise NoClosedForm(self, "stationary density", "fit.plot('density')")
+
+    def acf(self, params: Any, lags: int = 20) -> np.ndarray:
+        """For directions, the autocorrelations of Fisher and Lee at lags 0 to `lags`."""
+        raise NoClosedForm(self, "circular autocorrelation", "fit.plot('correlogram')")
+
+    def pacf(self, params: Any, lags: int = 20) -> np.ndarray:
+        """For directions, the partial autocorrelations at lags 0 to `lags`."""
+        raise NoClosedForm(self, "circular partial autocorrelation", "fit.plot('correlogram')")
+
+    def spectrum(self, params: Any, frequencies: ArrayLike) -> np.ndarray:
+        """For directions, the spectral density at frequencies in radians a step."""
+        raise NoClosedForm(self, "circular spectrum", "fit.plot('spectrum')")
