@@ -1,17 +1,20 @@
 """Observation-driven time-series models on JAX: score-driven, mixture and circular."""
 
 from jaxscore._lazy import exports
+from jaxscore.backend import forks as _forks  # noqa: F401  it must be there before any fork
 
 __version__ = "0.1.0"
 
 __all__, __getattr__, __dir__ = exports(
     __name__,
     {
+        "backend.caches": "clear_cache",
+        "backend.report": "info",
         "circular": "circular",
         "data.reading": "read",
         "datasets": "datasets",
         "distributions": "distributions",
-        "errors": "ConvergenceWarning DataError DataWarning SpecificationError",
+        "errors": "ConvergenceWarning DataError DataWarning PerformanceWarning SpecificationError",
         "api.fitting": "evaluate fit fit_many",
         "models.base": "Model",
         "models.config": "from_config",

@@ -21,6 +21,10 @@ class DataWarning(UserWarning):
     """Part of the data was left out or read in a way that the user should know of."""
 
 
+class PerformanceWarning(UserWarning):
+    """The work takes a slower path, with the same results. The message names the cause."""
+
+
 def unknown(kind: str, given: object, valid: Iterable[object]) -> SpecificationError:
     """The error for a name that is not one of `valid`, with the nearest one."""
     names = [str(name) for name in valid]

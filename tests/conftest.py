@@ -1,5 +1,6 @@
 import gc
 import os
+from importlib import metadata
 from pathlib import Path
 
 import hypothesis
@@ -11,17 +12,19 @@ from experiments import reference as reference_folder
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+# XLA ends the process at a flag that it does not know, and later releases lack the last of these.
 os.environ.setdefault(
     "XLA_FLAGS",
-    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0 "
-    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+    + " --xla_cpu_use_fusion_emitters=false" * metadata.version("jaxlib").startswith("0.10."),
 )
 # Idle BLAS threads spin, on cores that the other workers need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
 
-from jaxscore.backend.kernels import Kernel, LightKernel
+from jaxscore.backend import slowdowns
+from jaxscore.backend.caches import clear_memory
 
 # Tracing makes many short-lived objects, and full collections of a large heap are slow.
 gc.set_threshold(100_000, 50, 100)
@@ -86,8 +89,11 @@ def _compile_as_the_module_needs(request):
     # Each compiled function holds memory maps, of which a process may have about 65,000.
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
-        jax.clear_caches()
-        for kernel in gc.get_objects():
-            if type(kernel) in (Kernel, LightKernel):
-                kernel._compiled.clear()
+        clear_memory()
         gc.collect()
+
+
+@pytest.fixture
+def unwarned(monkeypatch):
+    """Lets a test see warnings of slower paths that earlier tests were given."""
+    monkeypatch.setattr(slowdowns, "_told", set())

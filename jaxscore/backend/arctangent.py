@@ -5,7 +5,8 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.backend.elementary import elementwise_primitive, polynomial
+from jaxscore.backend.elementary import polynomial
+from jaxscore.backend.primitives import elementwise_primitive
 
 _SERIES = tuple((-1) ** k / (2 * k + 3) for k in range(20))
 _EIGHTH = math.tan(math.pi / 8)

@@ -8,89 +8,18 @@ Each formula ends in a division on purpose. XLA copies a chain of cheap operatio
 loop that uses its result, but it computes a quotient once.
 """
 
-import contextlib
-import contextvars
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
-from jax.typing import ArrayLike
 
-from jaxscore.backend.kernels import compiling_quickly
-
-Elementwise = Callable[..., Array]
-
-
-def floating(x: ArrayLike) -> Array:
-    """`x` as an array of floats, in its own precision if it has one."""
-    if not isinstance(x, Array):
-        x = jnp.asarray(x)
-    return x if jnp.issubdtype(x.dtype, jnp.floating) else x * 1.0
-
-
-_natively = contextvars.ContextVar("natively", default=False)
-
-
-@contextlib.contextmanager
-def natively(wanted: bool = True) -> Iterator[None]:
-    """Traces with the native functions, which compile far faster, for code outside hot loops."""
-    token = _natively.set(wanted)
-    try:
-        yield
-    finally:
-        _natively.reset(token)
-
-
-def rebind(primitive: Primitive, x: Array, **static: Any) -> Array:
-    """Applies one of these primitives as the current scope asks."""
-    return primitive.bind(x, **static | {"plain": _natively.get() or compiling_quickly()})
-
-
-def elementwise_primitive(
-    name: str, formula: Elementwise, derivative: Elementwise, native: Elementwise | None = None
-) -> Elementwise:
-    """A function of one array, and of static keywords, that JAX treats as a single operation.
-
-    `derivative` takes the argument and the result. Where `native` is given, `formula` serves
-    only float64 on a CPU.
-    """
-    primitive = Primitive(f"jaxscore_{name}")
-
-    @functools.cache
-    def compiled(**static: Any) -> Callable[[Array], Array]:
-        return jax.jit(functools.partial(primitive.bind, **static))
-
-    def evaluate(x: Array, **static: Any) -> Array:
-        with jax.disable_jit(False):
-            return compiled(**static)(x)
-
-    def anywhere(x: Array, plain: bool, **static: Any) -> Array:
-        with natively(plain):
-            return (native or formula)(x, **static)
-
-    def on_cpu(x: Array, plain: bool, **static: Any) -> Array:
-        return (
-            anywhere(x, plain, **static) if plain or x.dtype != "float64" else formula(x, **static)
-        )
-
-    def push(tangent: Array, y: Array, x: Array, plain: bool, **static: Any) -> Array:
-        with natively(plain):
-            return tangent * derivative(x, y, **static)
-
-    primitive.def_impl(evaluate)
-    primitive.def_abstract_eval(lambda x, **_: x)
-    ad.defjvp2(primitive, push)
-    batching.defvectorized(primitive)
-    mlir.register_lowering(primitive, mlir.lower_fun(anywhere, multiple_results=False))
-    mlir.register_lowering(primitive, mlir.lower_fun(on_cpu, multiple_results=False), "cpu")
-    return lambda x, **static: rebind(primitive, floating(x), **static)
+from jaxscore.backend.primitives import Elementwise, elementwise_primitive
+from jaxscore.backend.primitives import floating as floating
+from jaxscore.backend.primitives import natively as natively
 
 
 def _estrin(x: Array, coefficients: Sequence[Any]) -> Array:

@@ -1,125 +1,133 @@
 """How a kernel is compiled: once for each model and shape, and as one native loop on a CPU."""
 
 import contextlib
-import contextvars
 import functools
-import os
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental.scheduling_groups import xla_metadata_call
 
-_CPU_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,
-    # These two halve the time to compile, and the code runs as fast.
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_parallel_codegen_split_count": 2,
-    # Sums then fuse with what they add up, and may stand inside a fused call.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-}
+from jaxscore.backend.caches import Store
+from jaxscore.backend.features import Feature, switched_off
+from jaxscore.backend.fingerprints import Fingerprint, nodes_of, one_call
+from jaxscore.backend.forks import note_start, refuse_if_forked
+from jaxscore.backend.fusion import FUSED_CALL, fused, fusing, fusing_if
+from jaxscore.backend.options import OPTIONS, cpu_options
+from jaxscore.backend.primitives import ELEMENTARY
+from jaxscore.backend.programs import equations
+from jaxscore.backend.settings import compiling_quickly, platform, settings
+from jaxscore.backend.slowdowns import Slowdown, collecting, report
+from jaxscore.backend.staging import STAGING
+
+__all__ = ["Kernel", "LightKernel", "fused", "fusing", "platform", "precision", "settings"]
+
 _KEPT = 128  # compiled versions of one kernel; each holds memory maps, which are limited
-_fusing = contextvars.ContextVar("fusing", default=False)
 
 
-def settings() -> tuple[bool, Any]:
-    """Whether this thread works in float64, and the device that it has chosen, if any."""
-    config: Any = jax.config
-    return config.jax_enable_x64, config.jax_default_device
-
-
-def platform() -> str:
-    """The kind of device on which this thread's kernels run."""
-    device = settings()[1]
-    return getattr(device, "platform", device) or jax.default_backend()
-
-
-def compiling_quickly() -> bool:
-    """Whether the user prefers a short compilation to fast code."""
-    return os.environ.get("JAXSCORE_QUICK_COMPILE") == "1"
-
-
-def fusing() -> bool:
-    """Whether the kernel being traced is for a CPU that takes fused calls."""
-    return _fusing.get()
-
-
-def fused(function: Callable) -> Callable:
-    """Inside a `Kernel`, makes `function` one native call in place of one call an operation.
-
-    It must be outermost, after `grad` and `vmap`. XLA's feature is experimental and refuses some
-    operations (sorts, LAPACK calls, large reductions); the kernel then compiles without it.
-    """
-    if not fusing():
-        return function
-
-    def call(*arguments: Any) -> Any:
-        # Values that the function closes over are inputs too.
-        closed, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
-
-        def explicit(constants: list[Any], leaves: list[Any]) -> tuple[Any, list[Any]]:
-            # XLA aborts the process if the call leaves an input unused: return a bit of each.
-            probes = [leaf[(0,) * leaf.ndim] for leaf in (*constants, *leaves) if leaf.size]
-            return jax.core.eval_jaxpr(closed.jaxpr, constants, *leaves), probes
-
-        marked = xla_metadata_call(explicit, xla_cpu_small_call="true", inlineable="false")
-        outputs = marked([jax.numpy.asarray(c) for c in closed.consts], jax.tree.leaves(arguments))
-        return jax.tree.unflatten(
-            jax.tree.structure(result), jax.lax.optimization_barrier(outputs)[0]
-        )
-
-    return call
+def features() -> tuple[Feature, ...]:
+    """Returns the features that matter on this thread's device."""
+    return (FUSED_CALL, STAGING, ELEMENTARY, *OPTIONS) if platform() == "cpu" else (STAGING,)
 
 
 def _signature(array: Any) -> tuple:
     return np.shape(array), getattr(array, "dtype", type(array)), getattr(array, "sharding", None)
 
 
+class _Compiled(NamedTuple):
+    run: Callable
+    slowdowns: list[Slowdown]
+    calls_back: bool
+    """Whether it runs Python code of the user's."""
+    owners: frozenset | None
+    """If it holds the user's own objects, the roots that it came from. Equal ones will not do."""
+
+    def serves(self, fingerprint: Fingerprint) -> bool:
+        return self.owners is None or self.owners == frozenset(fingerprint.users_code)
+
+
 class Kernel:
-    """A compiled function whose first argument is static. Equal first arguments share code."""
+    """A compiled function whose first argument is static.
+
+    First arguments that compute the same share code, and an edit to one compiles again.
+    """
 
     def __init__(self, function: Callable) -> None:
         self.function = function
-        self._compiled: OrderedDict[Hashable, Callable] = OrderedDict()
+        self._compiled = Store(_KEPT)
         self._lock = threading.RLock()
         functools.update_wrapper(self, function)
 
     def __call__(self, static: Hashable, *arguments: Any) -> Any:
+        refuse_if_forked()
         leaves, structure = jax.tree.flatten(arguments)
-        key = (static, structure, tuple(map(_signature, leaves)), settings(), self._level())
-        with self._lock:
-            compiled = self._compiled.pop(key, None) or self._compile(static, arguments)
-            self._compiled[key] = compiled
-            if len(self._compiled) > _KEPT:
-                self._compiled.popitem(last=False)
-        return compiled(*arguments)
+        code = static, nodes_of(structure)
+        form = structure, tuple(map(_signature, leaves)), settings(), self._level(), switched_off()
+        fingerprint = Fingerprint(code)
+        if not (compiled := self._found(fingerprint, form)):
+            with self._lock, one_call():
+                fingerprint = Fingerprint(code, afresh=True)
+                if not (compiled := self._found(fingerprint, form)):
+                    compiled = self._compile(fingerprint, static, arguments)
+                    self._compiled.put((fingerprint.key, form), compiled)
+        report(compiled.slowdowns)
+        if not compiled.calls_back:
+            return compiled.run(*arguments)
+        with fingerprint.running():
+            result = jax.block_until_ready(compiled.run(*arguments))
+            jax.effects_barrier()
+        return result
+
+    def _found(self, fingerprint: Fingerprint, form: Hashable) -> _Compiled | None:
+        compiled = self._compiled.get((fingerprint.key, form))
+        return compiled if compiled and compiled.serves(fingerprint) else None
 
     def _level(self) -> int:
-        """LLVM's effort."""
+        """Returns LLVM's effort."""
         return 0 if compiling_quickly() else 2
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
 
-    def _compile(self, static: Hashable, arguments: tuple) -> Callable:
-        def build(options: dict | None) -> Callable:
-            token = _fusing.set(options is not None)
-            try:
-                function = jax.jit(functools.partial(self.function, static))
-                return function.lower(*arguments).compile(options)
-            finally:
-                _fusing.reset(token)
+    def _compile(self, fingerprint: Fingerprint, static: Hashable, arguments: tuple) -> _Compiled:
+        on_cpu, users_code = platform() == "cpu", fingerprint.users_code
+        note_start()
+        lost = [Slowdown(message) for one in features() if (message := one.slowdown())]
+        options = cpu_options(self._level()) if on_cpu else None
 
-        if platform() == "cpu":
+        def build(fuse: bool) -> tuple[Any, Any]:
+            # With jit disabled, JAX would unroll each scan over the whole series.
+            with jax.disable_jit(False):
+                with fingerprint.tracing(), fusing_if(fuse):
+                    traced = jax.jit(functools.partial(self.function, static)).trace(*arguments)
+                return traced.jaxpr, traced.lower().compile(options)
+
+        fuse = on_cpu and not FUSED_CALL.why_off()
+        with collecting() as met:
             try:
-                return build(_CPU_OPTIONS | {"xla_backend_optimization_level": self._level()})
-            except jax.errors.JaxRuntimeError:
-                pass
-        return build(None)
+                program, run = build(fuse)
+            except jax.errors.JaxRuntimeError as error:
+                if not fuse:
+                    raise
+                program, run = build(False)
+                met.append(Slowdown(_refusal(error)))
+        met = [one._replace(culprits=tuple(users_code.values())) for one in met if one not in lost]
+        calls_back = bool(users_code) and any(
+            "callback" in equation.primitive.name for equation in equations(program)
+        )
+        holds_theirs = calls_back or Fingerprint(nodes_of(run.out_tree)).users_code
+        return _Compiled(
+            run, lost + met, calls_back, frozenset(users_code) if holds_theirs else None
+        )
+
+
+def _refusal(error: Exception) -> str:
+    cause = str(error).partition("\n")[0]
+    return (
+        f"JAX {jax.__version__} refused to compile the model into one native loop ({cause}), so "
+        "it runs several times slower. Upgrade jaxscore, or install an earlier JAX."
+    )
 
 
 class LightKernel(Kernel):
@@ -131,8 +139,10 @@ class LightKernel(Kernel):
 
 @contextlib.contextmanager
 def precision(double: bool = True) -> Iterator[None]:
-    """The scope of a table-level call, and its decorator: float64 whatever the caller has set."""
+    """Marks a table-level call, or decorates one: it is in float64 whatever the caller has set."""
+    refuse_if_forked()
     with (
+        one_call(),
         jax.enable_x64(double),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),

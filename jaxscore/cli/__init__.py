@@ -1,6 +1,5 @@
 """The `jaxscore` command. JAX and pandas are imported only once the arguments are in order."""
 
-import contextlib
 import importlib
 import io
 import os
@@ -8,30 +7,21 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
+from jaxscore.backend.disk import keep_compiled_code
 from jaxscore.cli.arguments import parser
 from jaxscore.cli.messages import show_warning, tell
-from jaxscore.errors import ConvergenceWarning, DataError, DataWarning, SpecificationError
+from jaxscore.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    PerformanceWarning,
+    SpecificationError,
+)
 
 __all__ = ["main"]
 
 _BAD_INPUT, _BUG, _INTERRUPTED, _PIPE_CLOSED = 2, 70, 130, 141
-
-
-def _keep_compiled_code() -> None:
-    """Points JAX's persistent cache at the user's cache folder, unless they chose another."""
-    # JAX would keep only what takes a second to compile, and most kernels take less.
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA")}
-    base = os.environ.get("XDG_CACHE_HOME") or usual.get(sys.platform) or "~/.cache"
-    with contextlib.suppress(OSError, RuntimeError):  # without a cache it is only slower
-        folder = Path(base).expanduser() / "jaxscore"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,13 +30,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    _keep_compiled_code()
+    keep_compiled_code()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            for category in (DataWarning, ConvergenceWarning):
+            for category in (DataWarning, ConvergenceWarning, PerformanceWarning):
                 warnings.simplefilter("default", category)
             status = importlib.import_module(f"{__name__}.{arguments.command}").run(arguments)
         sys.stdout.flush()

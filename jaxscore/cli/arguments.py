@@ -189,4 +189,6 @@ def parser() -> argparse.ArgumentParser:
     _forecast(_command(commands, "forecast", "forecast from a saved fit"))
     _simulate(_command(commands, "simulate", "simulate a model or a saved fit, as CSV"))
     _study(_command(commands, "study", "run a Monte Carlo study, or resume it"))
+    info = _command(commands, "info", "show versions, devices, and whether the fast path is on")
+    _switch(info, "--json", "print them as JSON")
     return whole

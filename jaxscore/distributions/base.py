@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.caches import jit_following_edits
 from jaxscore.backend.elementary import cos, exp, floating, sin
 from jaxscore.distributions.numerical import integrator
 from jaxscore.errors import SpecificationError
@@ -34,7 +35,7 @@ def parameter(domain: Domain) -> Any:
 def elementwise(method: Callable) -> Callable:
     """Lets a method written for scalars broadcast over arrays of parameters and arguments."""
 
-    @eqx.filter_jit
+    @jit_following_edits
     def mapped(law: Any, *arguments: Array) -> Any:
         leaves, structure = jax.tree.flatten((law, *arguments))
         leaves = jnp.broadcast_arrays(*leaves)

@@ -14,6 +14,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxscore.backend.contents import is_traced
 from jaxscore.distributions.base import Distribution
 from jaxscore.distributions.zero_inflated import law_named
 from jaxscore.errors import SpecificationError, unknown
@@ -68,7 +69,7 @@ class Specification(eqx.Module):
 
 def _identity(tree: Any) -> Hashable:
     def comparable(leaf: Any) -> Hashable:
-        if isinstance(leaf, jax.core.Tracer):
+        if is_traced(leaf):
             return id(leaf)
         return (leaf.shape, leaf.dtype, leaf.tobytes()) if eqx.is_array(leaf) else leaf
 

@@ -1,7 +1,6 @@
 """Numbers the regimes of each estimate as the true model numbers them."""
 
 import dataclasses
-import functools
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore.backend.batches import blocks
+from jaxscore.backend.caches import cached
 from jaxscore.backend.kernels import Kernel
 from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.coordinates import Coordinates
@@ -51,7 +51,7 @@ def _nearest(coordinates: Coordinates, truth: Params, vectors: Array, block: Row
     return jax.vmap(one)(vectors, block)
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def _has_orders(model: Model) -> bool:
     example = dict.fromkeys(model.parameters, np.float64(0))
     return len(jax.eval_shape(lambda params: model.relabellings(params), example)) > 1

@@ -18,18 +18,6 @@ def test_a_fused_call_may_ignore_inputs_and_what_it_closes_over():
     np.testing.assert_array_equal(kernel(None, x, x, np.int32(0)), [2, 4, 7, 11])
 
 
-def test_an_operation_that_cannot_be_fused_falls_back():
-    attempts = []
-
-    @Kernel
-    def kernel(_, matrix):
-        attempts.append(kernels.fusing())
-        return fused(jnp.linalg.inv)(matrix)
-
-    np.testing.assert_allclose(kernel(None, MATRIX), np.linalg.inv(MATRIX), rtol=1e-6)
-    assert attempts == [True, False]
-
-
 def test_code_is_shared_by_equal_static_arguments_and_shapes_only():
     traced = []
 

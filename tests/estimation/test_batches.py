@@ -7,9 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxscore as js
-from jaxscore.backend import kernels
 from jaxscore.estimation import search
-from jaxscore.estimation.batch import kernel as lanes
 from tests.catalogue.core import BETA_T, CIRCULAR
 
 pytestmark = pytest.mark.optimised
@@ -144,10 +142,10 @@ def test_threads_change_nothing(angles, monkeypatch):
     np.testing.assert_array_equal(*results)
 
 
-def test_the_unfused_kernel_gives_the_same_fit(angles, panel, monkeypatch):
-    monkeypatch.setattr(kernels, "_CPU_OPTIONS", {"no_such_option": True})
-    monkeypatch.setattr(lanes.advance, "_compiled", type(lanes.advance._compiled)())
-    assert_same(js.fit(MODEL, angles[0]), panel[0])
+def test_the_unfused_kernel_gives_the_same_fit(angles, panel, monkeypatch, unwarned):
+    monkeypatch.setenv("JAXSCORE_DISABLE", "fused_call")
+    with pytest.warns(js.PerformanceWarning, match="fused_call is switched off"):
+        assert_same(js.fit(MODEL, angles[0]), panel[0])
 
 
 def test_an_equal_model_on_data_of_a_similar_length_compiles_nothing(angles, panel, compilations):

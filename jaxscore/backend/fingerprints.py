@@ -1,0 +1,192 @@
+"""Fingerprints of what a model computes, which are the keys of every cache of traced code.
+
+A value has a frozen frame, such as a model's fields, and *roots*: the classes, functions and
+arrays in that frame, which may be edited. A frame is digested once, and a root once in each call
+of the library.
+"""
+
+import contextlib
+import contextvars
+import dataclasses
+import functools
+import hashlib
+import weakref
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+
+from jaxscore.backend.contents import ATOMS, Contents
+from jaxscore.backend.origins import LIBRARY, is_installed, package_of
+
+
+class _Frame(NamedTuple):
+    text: str
+    roots: tuple[Any, ...]
+
+
+class _Root(NamedTuple):
+    value: Any
+    digest: bytes
+    contents: Contents
+
+
+class Same:
+    """A key that equals only another for the very same object, which it keeps alive."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other.value is self.value
+
+
+_frames: dict[int, _Frame] = {}
+_aliases: dict[bytes, bytes] = {}
+_last_traced: dict[int, bytes] = {}
+_this_call: contextvars.ContextVar[dict[int, _Root] | None] = contextvars.ContextVar(
+    "roots", default=None
+)
+
+
+def _remember(table: dict[int, Any], owner: Any, entry: Any) -> None:
+    """Keeps an entry for as long as its owner lives."""
+    with contextlib.suppress(TypeError):  # not everything takes a weak reference
+        if id(owner) not in table:
+            weakref.finalize(owner, table.pop, id(owner), None).atexit = False
+        table[id(owner)] = entry
+
+
+def _is_frozen(value: Any) -> bool:
+    options = getattr(type(value), "__dataclass_params__", None)
+    return isinstance(value, eqx.Module) or bool(options and options.frozen)
+
+
+def _joined(opening: str, parts: Any, *roots: Any) -> _Frame:
+    frames = [_frame(part) for part in parts]
+    text = f"{opening}({','.join(frame.text for frame in frames)})"
+    return _Frame(text, roots + tuple(root for frame in frames for root in frame.roots))
+
+
+def _frame(value: Any) -> _Frame:
+    kind = type(value)
+    if kind in ATOMS:
+        return _Frame(repr(value), ())
+    if known := _frames.get(id(value)):
+        return known
+    if isinstance(value, tuple):
+        return _joined("", value) if kind is tuple else _joined("*", value, kind)
+    if kind is frozenset:
+        return _joined("set", sorted(value, key=repr))
+    if not _is_frozen(value):
+        return _Frame("*", (value,))
+    ours = package_of(kind.__module__) == LIBRARY
+    fields = [field for field in dataclasses.fields(value) if field.compare or not ours]
+    frame = _joined("*", [getattr(value, field.name, None) for field in fields], kind)
+    _remember(_frames, value, frame)
+    return frame
+
+
+def _current(value: Any) -> _Root:
+    contents = Contents(value)
+    return _Root(value, _aliases.get(contents.digest, contents.digest), contents)
+
+
+def _is_users(value: Any) -> bool:
+    return not is_installed(getattr(value, "__module__", type(value).__module__))
+
+
+@contextlib.contextmanager
+def one_call() -> Iterator[None]:
+    """Marks one call of the library, in the course of which the user edits nothing."""
+    token = _this_call.set({}) if _this_call.get() is None else None
+    try:
+        yield
+    finally:
+        if token:
+            _this_call.reset(token)
+
+
+class Fingerprint:
+    """The state of `value`, and of all the code and data that it reaches.
+
+    `digest` depends on contents alone, so it is the same in another process. It stands for the
+    value only if `opaque` is empty. `afresh` reads again what this call has already read.
+    """
+
+    def __init__(self, value: Any, afresh: bool = False) -> None:
+        frame, known = _frame(value), _this_call.get()
+        self._roots: dict[int, _Root] = {}
+        for root in frame.roots:
+            if id(root) not in self._roots:
+                found = None if afresh or known is None else known.get(id(root))
+                self._roots[id(root)] = found or _current(root)
+        if known is not None:
+            known.update(self._roots)
+        digests = b"".join(self._roots[id(root)].digest for root in frame.roots)
+        self.digest = hashlib.sha256(frame.text.encode() + digests).digest()
+        self.opaque = tuple(Same(o) for r in self._roots.values() for o in r.contents.opaque)
+
+    @property
+    def key(self) -> Hashable:
+        """What to file a result under, in this process."""
+        return self.digest, self.opaque
+
+    @property
+    def users_code(self) -> dict[Same, bytes]:
+        """The digest of each of the user's own roots."""
+        return {Same(r.value): r.digest for r in self._roots.values() if _is_users(r.value)}
+
+    @contextlib.contextmanager
+    def tracing(self) -> Iterator[None]:
+        """Marks where the code is traced. JAX first forgets what it traced before an edit."""
+        # JAX files traces under the function alone, as for `lax.cond` and a user's `jax.jit`.
+        reached = {id(v): v for root in self._roots.values() for v in root.contents.editable}
+        now = {number: _current(value).digest for number, value in reached.items()}
+        if any(_may_be_stale(reached[number], digest) for number, digest in now.items()):
+            jax.clear_caches()
+        for number, digest in now.items():
+            _remember(_last_traced, reached[number], digest)
+        with self.running() as changed:
+            yield
+        for value in reached.values() if changed else ():
+            _remember(_last_traced, value, _current(value).digest)
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[list[Any]]:
+        """Marks where the code runs. What it does to itself, as to a counter, is not an edit."""
+        changed: list[Any] = []
+        yield changed
+        for root in self._roots.values():
+            after = Contents(root.value).digest if _is_users(root.value) else root.digest
+            if _aliases.get(after, after) != root.digest:
+                _aliases.setdefault(after, root.digest)
+                changed.append(root.value)
+
+
+def _may_be_stale(value: Any, digest: bytes) -> bool:
+    if id(value) in _last_traced:
+        return _last_traced[id(value)] != digest
+    # The user may have called a jitted function of theirs before the edit.
+    return isinstance(value, jax.stages.Wrapped)
+
+
+@functools.lru_cache(maxsize=1024)
+def nodes_of(structure: Any) -> tuple[Any, ...]:
+    """Returns the classes in the structure of a pytree, with their static data."""
+    kind, static = structure.node_data() or (tuple, None)
+    plain = kind in (tuple, list, dict, type(None)) or (
+        issubclass(kind, tuple) and is_installed(kind.__module__)
+    )
+    inner = tuple(node for child in structure.children() for node in nodes_of(child))
+    return inner if plain else (kind, tuple(static) if type(static) is list else static, *inner)
+
+
+def forget() -> None:
+    """Drops what was learnt of the code that has been traced."""
+    _aliases.clear()
+    nodes_of.cache_clear()
