@@ -15,6 +15,7 @@ __all__, __getattr__, __dir__ = exports(
         "datasets": "datasets",
         "distributions": "distributions",
         "errors": "ConvergenceWarning DataError DataWarning PerformanceWarning SpecificationError",
+        "api.checking": "check",
         "api.fitting": "evaluate fit fit_many",
         "models.base": "Model",
         "models.config": "from_config",

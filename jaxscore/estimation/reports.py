@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxscore.backend.elementary import natively
 from jaxscore.backend.kernels import Kernel, LightKernel
+from jaxscore.models import methods
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
 
@@ -28,7 +29,7 @@ def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
     def describe(state: Any, row: Rows) -> dict[tuple[str, bool], Array]:
         angles = model.predict(params, state, *row.extra).angles()
         angles |= {"loc"} if model.support.columns[0].circular else set()
-        values = model.describe(params, state, row.y, *row.extra)
+        values = methods.describe(model, params, state, row.y, *row.extra)
         return OrderedDict(((name, name in angles), value) for name, value in values.items())
 
     total = terms.sum()
@@ -42,7 +43,10 @@ def filtered(model: Model, params: Params, rows: Rows) -> Filtered:
 @natively()
 def commentary(model: Model, params: Params, rows: Rows) -> tuple[dict, dict]:
     """The model's measures of fit and its remarks."""
-    return OrderedDict(model.statistics(params, rows)), OrderedDict(model.remarks(params, rows))
+    return (
+        methods.named_values(model, "statistics", params=params, rows=rows),
+        methods.named_values(model, "remarks", params=params, rows=rows),
+    )
 
 
 @LightKernel
@@ -51,7 +55,8 @@ def derived(model: Model, params: Params) -> dict[str, tuple[Array, Array]]:
     """Each derived quantity, and its gradient in the order of the model's parameters."""
 
     def quantities(vector: Array) -> tuple[dict, dict]:
-        values = OrderedDict(model.derived(dict(zip(model.parameters, vector, strict=True))))
+        named = dict(zip(model.parameters, vector, strict=True))
+        values = methods.named_values(model, "derived", params=named)
         return values, values
 
     vector = jnp.stack([params[name] for name in model.parameters])

@@ -1,7 +1,6 @@
 """The base class of models."""
 
 import functools
-from collections import OrderedDict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +11,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxscore.backend.caches import cached
 from jaxscore.backend.elementary import floating
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import DataError, SpecificationError
-from jaxscore.models import scan
+from jaxscore.models import methods, scan
 from jaxscore.models.capabilities.choices import Choices
 from jaxscore.models.capabilities.closed_forms import ClosedForms
 from jaxscore.models.capabilities.closed_forms import NoClosedForm as NoClosedForm
@@ -23,6 +23,7 @@ from jaxscore.models.capabilities.lags import Lags
 from jaxscore.models.capabilities.notes import Limit as Limit
 from jaxscore.models.capabilities.notes import Notes
 from jaxscore.models.capabilities.regimes import Regimes
+from jaxscore.models.checking.slips import call
 from jaxscore.models.config import Specification
 from jaxscore.models.scan import Params as Params
 from jaxscore.models.scan import Rows
@@ -76,7 +77,7 @@ class Model(Specification, Lags, Regimes, Choices, Notes, ClosedForms):
 
     def describe(self, params: Params, state: Any, y: Array, *x: Array) -> dict[str, Array]:
         """One row of `filter`. `y` is that row's observation, which may be missing."""
-        return self.predict(params, state, *x).values()
+        return self.predict(params, state, *(x or methods.described_row.get())).values()
 
     # The array level.
 
@@ -94,8 +95,7 @@ class Model(Specification, Lags, Regimes, Choices, Notes, ClosedForms):
         params, rows = self._arrays(params, y, x)
 
         def describe(state: Any, row: Rows) -> dict[str, Array]:
-            # JAX would sort the keys of a plain dict.
-            return OrderedDict(self.describe(params, state, row.y, *row.extra))
+            return methods.describe(self, params, state, row.y, *row.extra)
 
         return self.where_ready(
             jax.vmap(describe)(scan.run(self, params, rows).states, rows), rows.y
@@ -105,7 +105,7 @@ class Model(Specification, Lags, Regimes, Choices, Notes, ClosedForms):
         """A simulated series of `n` observations."""
         params, first = _floats(params), jax.random.fold_in(key, 0)
         keys = jax.random.split(jax.random.fold_in(key, 1), n)
-        state = self.draw_initial(params, first)
+        state = call(self, "draw_initial", params=params, key=first)
         return scan.simulate(self, params, state, keys, self._regressors(x, n))[0]
 
     def _arrays(self, params: Params, y: ArrayLike, x: ArrayLike | None) -> tuple[Params, Rows]:
@@ -153,7 +153,7 @@ class Model(Specification, Lags, Regimes, Choices, Notes, ClosedForms):
         """Whether the parameters lie in their domains and meet every condition."""
         checks = [domain.admits(params[name]) for name, domain in self.parameters.items()]
         checks += [c.admits([params[name] for name in c.names]) for c in self.joint_constraints]
-        checks += self.requirements(params).values()
+        checks += methods.named_values(self, "requirements", params=params).values()
         return functools.reduce(jnp.logical_and, checks, jnp.asarray(True))
 
     def check_data(self, rows: Rows) -> None:
@@ -185,28 +185,23 @@ def _abstract_law(model: Model, params: Params) -> Distribution:
 
     def law(params: Params) -> Distribution:
         x = [jnp.zeros(len(model.regressors))] if model.regressors else []
-        return model.predict(params, model.initial(params), *x)
+        return methods.predict(model, params, methods.initial(model, params), *x)
 
-    predicted = eqx.filter_eval_shape(law, params)
-    if not isinstance(predicted, Distribution):
-        raise SpecificationError(
-            f"{type(model).__name__}.predict must return a distribution, such as "
-            f"dist.Normal(loc, scale), not {type(predicted).__name__}."
-        )
-    return predicted
+    return eqx.filter_eval_shape(law, params)
 
 
-def _ordinary_params(model: Model) -> Params:
+def example_params(model: Model) -> Params:
+    """Gives values in each domain for tracing. They need not meet the joint conditions."""
     values = {name: domain.interior for name, domain in model.parameters.items()}
     values |= {name: options[0] for name, options in model.choices.items()}
     return {name: np.asarray(value, float) for name, value in values.items()}
 
 
-@functools.lru_cache(maxsize=512)
+@cached
 def _support(model: Model) -> Domain:
-    return model.support_at(_ordinary_params(model))
+    return model.support_at(example_params(model))
 
 
-@functools.lru_cache(maxsize=512)
+@cached
 def _kinked(model: Model) -> bool:
-    return _abstract_law(model, _ordinary_params(model)).kinked
+    return _abstract_law(model, example_params(model)).kinked

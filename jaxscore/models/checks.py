@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 
 from jaxscore.errors import SpecificationError, unknown
+from jaxscore.models import methods
 from jaxscore.models.base import Model
+from jaxscore.models.checking.first_use import warn_of_faults
 from jaxscore.parameters.domains import Domain
 
 
 def check_model(model: Any) -> None:
-    """Raises unless `model` is a complete model."""
+    """Raises unless `model` is a complete model, and warns of faults in the user's own code."""
+    check_declarations(model)
+    warn_of_faults(model)
+
+
+def check_declarations(model: Any) -> None:
+    """Raises unless `model` is a model that declares its parameters and regressors rightly."""
     if not isinstance(model, Model):
         is_class = isinstance(model, type) and issubclass(model, Model)
         raise SpecificationError(
@@ -32,7 +40,6 @@ def check_model(model: Any) -> None:
             )
     if not isinstance(model.regressors, tuple | list):
         raise SpecificationError(f"{name}.regressors must be a tuple of column names.")
-    _ = model.support
 
 
 def checked_values(model: Model, given: Any, role: str, whole: bool = False) -> dict[str, float]:
@@ -70,6 +77,6 @@ def _check_jointly(model: Model, values: dict[str, float], role: str) -> None:
         if {*names} <= {*values} and not constraint.admits([arrays[name] for name in names]):
             raise SpecificationError(f"{', '.join(names)} in {role} must {constraint.requirement}.")
     if len(values) == len(model.parameters) and not model.choices:
-        for wording, holds in model.requirements(arrays).items():
+        for wording, holds in methods.named_values(model, "requirements", params=arrays).items():
             if not holds:
                 raise SpecificationError(f"The values in {role} are not valid: {wording}.")

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.backend.staging import Staged
+from jaxscore.models import methods
+from jaxscore.models.checking.slips import call
 
 if TYPE_CHECKING:
     from jaxscore.models.base import Model
@@ -55,19 +57,20 @@ class Recursion:
 
         def observe(arrays: Any, state: Any, row: Rows) -> tuple[Any, Array]:
             params = eqx.combine(arrays, rest)
-            term = model.predict(params, state, *row.extra).logpdf(row.y)
-            return model.update(params, state, row.y, *row.extra), term
+            term = methods.logpdf(methods.predict(model, params, state, *row.extra), row.y)
+            following = methods.update(model, params, state, row.y, *row.extra)
+            return following, term.reshape(()) if term.size == 1 else term
 
         def skip(arrays: Any, state: Any) -> Any:
-            return model.skip(eqx.combine(arrays, rest), state)
+            return methods.skip(model, eqx.combine(arrays, rest), state)
 
-        state = jax.eval_shape(lambda arrays: model.initial(eqx.combine(arrays, rest)), arrays)
-        self._observe = Staged(observe, arrays, state, row)
-        self._state, self.term = self._observe.result
-        if list(map(_form, jax.tree.leaves(state))) != list(
-            map(_form, jax.tree.leaves(self._state))
-        ):
-            self._observe = Staged(observe, arrays, self._state, row)
+        def staged(state: Any) -> tuple[Staged, Any]:
+            step = Staged(observe, arrays, state, row)
+            return step, step.result[0]
+
+        first = jax.eval_shape(lambda a: methods.initial(model, eqx.combine(a, rest)), arrays)
+        self._observe, self._state = methods.settle(model, first, staged)
+        self.term = self._observe.result[1]
         self._skip = Staged(skip, arrays, self._state)
 
     def prepare(self, params: Params) -> tuple[Any, Any]:
@@ -92,10 +95,6 @@ class Recursion:
         return _like(following, self._state), jnp.where(counted, term, 0)
 
 
-def _form(leaf: Any) -> tuple:
-    return leaf.shape, leaf.dtype
-
-
 def _only_if(condition: Array, value: Array) -> Array:
     if not jnp.issubdtype(value.dtype, jnp.inexact):
         return value
@@ -116,7 +115,7 @@ def presample_term(model: Model, params: Params, rows: Rows) -> Array:
     """The joint term of the first observations in an exact likelihood. 0 if it does not count."""
     whole = rows.counted[: model.presample].all()
     first = jnp.where(whole, rows.y[: model.presample], jnp.asarray(model.support.interior))
-    return jnp.where(whole, model.presample_loglik(params, first), 0)
+    return jnp.where(whole, call(model, "presample_loglik", params=params, first=first), 0)
 
 
 class Run(NamedTuple):
@@ -157,14 +156,15 @@ def simulate(
 
     def draw(arrays: Any, state: Any, key: Array, x: Array | None) -> tuple[Any, Array]:
         params, extra = eqx.combine(arrays, rest), Rows(None, x).extra
-        y = model.predict(params, state, *extra).sample(key)
-        return model.update(params, state, y, *extra), y
+        y = call(methods.predict(model, params, state, *extra), "sample", key=key)
+        return methods.update(model, params, state, y, *extra), y
 
-    row = jax.tree.map(lambda a: a[0], (keys, x))
-    staged = Staged(draw, arrays, state, *row)
-    settled = _like(state, staged.result[0])
-    if jax.tree.map(lambda a: _form(jnp.asarray(a)), state) != jax.tree.map(_form, settled):
-        staged = Staged(draw, arrays, settled, *row)
+    def trace(state: Any) -> tuple[Staged, Any]:
+        step = Staged(draw, arrays, state, *jax.tree.map(lambda a: a[0], (keys, x)))
+        return step, step.result[0]
+
+    staged, kept = methods.settle(model, state, trace)
+    settled = _like(state, kept)
     constants = staged.prepare(arrays)
 
     def advance(state: Any, row: tuple[Array, Array | None]) -> tuple[Any, tuple[Array, Any]]:

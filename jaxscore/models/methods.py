@@ -1,0 +1,178 @@
+"""Calls the methods of a model's recursion, and holds their results to what a loop requires."""
+
+from __future__ import annotations
+
+import contextvars
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.base import Distribution
+from jaxscore.errors import SpecificationError
+from jaxscore.models.checking.slips import accepts, call
+
+if TYPE_CHECKING:
+    from jaxscore.models.base import Model, Params
+
+Traced = TypeVar("Traced")
+described_row: contextvars.ContextVar[tuple[Array, ...]] = contextvars.ContextVar("x", default=())
+"""The regressors of the row being described, for a `describe` that does not take them."""
+
+
+class StateError(SpecificationError):
+    """A method changes the shape or the structure of the state."""
+
+
+def _named(x: tuple[Array, ...]) -> dict[str, Array]:
+    return {"x": x[0]} if x else {}
+
+
+def initial(model: Model, params: Params) -> Any:
+    """Gives the first state."""
+    state = call(model, "initial", params=params)
+    for leaf in jax.tree.leaves(state):
+        if not eqx.is_array_like(leaf):
+            raise SpecificationError(
+                f"{type(model).__name__}.initial returns a state that holds a "
+                f"{type(leaf).__name__}. Return numbers or arrays, alone or in a tuple or a dict."
+            )
+    return state
+
+
+def predict(model: Model, params: Params, state: Any, *x: Array) -> Distribution:
+    """Gives the law of the next observation."""
+    law = call(model, "predict", params=params, state=state, **_named(x))
+    if not isinstance(law, Distribution):
+        raise SpecificationError(
+            f"{type(model).__name__}.predict must return a distribution, such as "
+            f"dist.Normal(loc, scale), not {type(law).__name__}.{_forgotten(law)}"
+        )
+    return law
+
+
+def logpdf(law: Distribution, y: Array) -> Array:
+    """Gives an observation's term of the log-likelihood."""
+    term = call(law, "logpdf", y=y)
+    if not eqx.is_array_like(term):
+        raise SpecificationError(
+            f"{type(law).__name__}.logpdf must return the log density as a number, not "
+            f"{type(term).__name__}.{_forgotten(term)}"
+        )
+    return jnp.asarray(term)
+
+
+def update(model: Model, params: Params, state: Any, y: Array, *x: Array) -> Any:
+    """Gives the state that follows an observation."""
+    following = call(model, "update", params=params, state=state, y=y, **_named(x))
+    _check_structure(model, "update", state, following)
+    return following
+
+
+def skip(model: Model, params: Params, state: Any) -> Any:
+    """Gives the state that follows a missing observation."""
+    following = call(model, "skip", params=params, state=state)
+    _check_structure(model, "skip", state, following)
+    if not _broadcasts(following, state):
+        raise _changed(model, "skip", state, following)
+    return following
+
+
+def describe(model: Model, params: Params, state: Any, y: Array, *x: Array) -> dict[str, Array]:
+    """Gives one row of the filter, whether or not the model's `describe` takes the regressors."""
+    token = described_row.set(x)
+    try:
+        taken = _named(x) if accepts(model.describe, 4) else {}
+        return named_values(model, "describe", params=params, state=state, y=y, **taken)
+    finally:
+        described_row.reset(token)
+
+
+def named_values(model: Model, method: str, **arguments: Any) -> dict[str, Array]:
+    """Calls a method that returns a dict, and keeps JAX from sorting its keys."""
+    values = call(model, method, **arguments)
+    if not isinstance(values, Mapping | list | tuple | zip):
+        raise SpecificationError(
+            f"{type(model).__name__}.{method} must return a dict, not {type(values).__name__}."
+            f"{_forgotten(values)}"
+        )
+    return OrderedDict(values)
+
+
+def settle(
+    model: Model, state: Any, trace: Callable[[Any], tuple[Traced, Any]]
+) -> tuple[Traced, Any]:
+    """Traces a step from the shapes and types that the state keeps, and gives those too.
+
+    `trace` takes a state, and gives a result and the next state. The first state may be simpler
+    than the later ones, as 0 is for a vector of zeros.
+    """
+    traced, kept = trace(state)
+    if _forms(state) == _forms(kept):
+        return traced, kept
+    if not _broadcasts(state, kept):
+        raise _changed(model, "update", state, kept)
+    try:
+        traced, later = trace(kept)
+    except SpecificationError as error:
+        raise _changed(model, "update", state, kept) from error
+    if not _broadcasts(later, kept):
+        raise _changed(model, "update", state, kept)
+    return traced, kept
+
+
+def _changed(model: Model, method: str, before: Any, after: Any) -> StateError:
+    """Words the error for a method that returns another kind of state than it was given."""
+    same = _same_structure(before, after)
+    remedy = (
+        "Give it its full size in initial, and drop an element for each one that is added."
+        if same
+        else "Return the same keys and containers from initial, update and skip."
+    )
+    return StateError(
+        f"{type(model).__name__}.{method} changes the {'shape' if same else 'structure'} of the "
+        f"state, from {_sketch(before):.200} to {_sketch(after):.200}. A state must keep the shape "
+        f"and structure that initial gives it. {remedy}"
+    )
+
+
+def _check_structure(model: Model, method: str, before: Any, after: Any) -> None:
+    if _same_structure(before, after):
+        return
+    if before is None or after is None:
+        raise SpecificationError(
+            f"{type(model).__name__}.{method if after is None else 'initial'} must return the "
+            f"state, not None.{_forgotten(None)}"
+        )
+    raise _changed(model, method, before, after)
+
+
+def _same_structure(before: Any, after: Any) -> bool:
+    return len({jax.tree.structure(before), jax.tree.structure(after)}) == 1
+
+
+def _forgotten(result: Any) -> str:
+    return " End it with `return`." if result is None else ""
+
+
+def _forms(state: Any) -> list[tuple]:
+    return [(jnp.shape(leaf), jnp.result_type(leaf)) for leaf in jax.tree.leaves(state)]
+
+
+def _broadcasts(state: Any, target: Any) -> bool:
+    return all(
+        len(a) <= len(b) and all(m in (1, n) for m, n in zip(a[::-1], b[::-1], strict=False))
+        for (a, _), (b, _) in zip(_forms(state), _forms(target), strict=True)
+    )
+
+
+def _sketch(state: Any) -> str:
+    def word(leaf: Any) -> str:
+        shape = getattr(leaf, "shape", ())
+        return f"array{list(shape)}" if shape else "number"
+
+    return repr(jax.tree.map(word, state)).replace("'", "")
