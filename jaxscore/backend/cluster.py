@@ -1,11 +1,11 @@
 """Spreads work over the workers of a Dask cluster. Dask is imported only when one is given."""
 
 import functools
-import pickle
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from jaxscore.backend.kernels import precision
+from jaxscore.backend.slowdowns import collecting, report
 from jaxscore.backend.threads import one_thread
 from jaxscore.errors import SpecificationError
 
@@ -28,30 +28,35 @@ def slot_count(client: Any) -> int:
     return max(sum(client.nthreads().values()), 1)
 
 
-# A class or function from a user's script is rebuilt by each unpickling, and would compile again.
-_unpickled = functools.lru_cache(maxsize=8)(pickle.loads)
+def _task(function: Any, item: Any) -> bytes:
+    from jaxscore.backend.pickling import dumps
 
-
-def _task(function: bytes, item: Any) -> Any:
-    with precision(), one_thread():
-        return _unpickled(function)(item)
+    # A warning on a worker would reach nobody.
+    with precision(), one_thread(), collecting() as slowdowns:
+        return dumps((function.opened()(item.opened()), slowdowns))[0]
 
 
 def on_cluster(
     client: Any, function: Callable, items: Sequence
 ) -> Generator[tuple[int, Any], None, None]:
-    """The position and the result of each item, as they finish. Close it to cancel the rest."""
-    import cloudpickle
+    """Yields the position and the result of each item, as they finish. Close it to cancel the rest.
+
+    Code that cannot be sent faithfully is refused before any item is.
+    """
     from distributed import as_completed
 
-    task = functools.partial(_task, cloudpickle.dumps(function))
-    futures = client.map(task, items, pure=False) if len(items) else []
+    from jaxscore.backend.parcels import Parcel
+    from jaxscore.backend.pickling import loads
+
+    task, parcels = functools.partial(_task, Parcel(function)), list(map(Parcel, items))
+    futures = client.map(task, parcels, pure=False) if parcels else []
     pending = {future: position for position, future in enumerate(futures)}
     finished = as_completed(futures, loop=client.loop)
     del futures  # so that the workers may drop each result once it is here
     try:
         for future in finished:
-            result = future.result()
+            result, slowdowns = loads(future.result())
+            report(slowdowns)
             yield pending.pop(future), result
     finally:
         if pending and client.status == "running":

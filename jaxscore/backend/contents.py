@@ -13,7 +13,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxscore.backend.origins import LIBRARY, is_importable, is_installed, package_of, version_of
+from jaxscore.backend.origins import (
+    LIBRARY,
+    extends_library,
+    home_of,
+    is_importable,
+    is_installed,
+    package_of,
+    version_of,
+)
 
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis)})
 _BEHAVIOUR = (FunctionType, property, classmethod, staticmethod)
@@ -155,10 +163,10 @@ class Contents:
         return [*parts, *_pairs(vars(function))]
 
     def _class(self, kind: type) -> list[Any]:
-        package = package_of(kind.__module__)
-        if package != LIBRARY and any(package_of(b.__module__) == LIBRARY for b in kind.__mro__):
+        package = package_of(home := home_of(kind))
+        if package != LIBRARY and extends_library(kind):
             self._opened.add(package)  # a package of models is the user's, installed or not
-        if self._is_own(kind.__module__):
+        if self._is_own(home):
             self.editable.append(kind)
         elif package != LIBRARY:
             return self._named(kind)
@@ -227,15 +235,15 @@ class Contents:
             return [value.func]
         if isinstance(value, enum.Enum):
             return [kind, value.name, value.value]
-        if callable(value) and not self._is_own(getattr(value, "__module__", kind.__module__)):
+        if callable(value) and not self._is_own(home_of(value)):
             if is_importable(value):
                 return self._named(value)
-        elif callable(value) or self._is_own(kind.__module__):
+        elif callable(value) or self._is_own(home_of(kind)):
             self.editable.append(value)
         variables = getattr(value, "__dict__", None)
         if variables and "__wrapped__" in variables:  # such as `jax.jit` or `jax.custom_jvp`
             return [kind, *(part for name, part in variables.items() if name != "_jit_info")]
-        if dataclasses.is_dataclass(value) and not self._is_own(kind.__module__):
+        if dataclasses.is_dataclass(value) and not self._is_own(home_of(kind)):
             return [kind, *(getattr(value, f.name, None) for f in dataclasses.fields(value))]
         return [kind, *self._pickled(value)]
 

@@ -18,7 +18,7 @@ import equinox as eqx
 import jax
 
 from jaxscore.backend.contents import ATOMS, Contents
-from jaxscore.backend.origins import LIBRARY, is_installed, package_of
+from jaxscore.backend.origins import LIBRARY, is_installed, is_users, package_of
 
 
 class _Frame(NamedTuple):
@@ -30,6 +30,11 @@ class _Root(NamedTuple):
     value: Any
     digest: bytes
     contents: Contents
+
+    @property
+    def reaches_users_code(self) -> bool:
+        """Whether it is the user's, or holds something of theirs, as a `partial` may."""
+        return is_users(self.value) or any(map(is_users, self.contents.editable))
 
 
 class Same:
@@ -96,10 +101,6 @@ def _current(value: Any) -> _Root:
     return _Root(value, _aliases.get(contents.digest, contents.digest), contents)
 
 
-def _is_users(value: Any) -> bool:
-    return not is_installed(getattr(value, "__module__", type(value).__module__))
-
-
 @contextlib.contextmanager
 def one_call() -> Iterator[None]:
     """Marks one call of the library, in the course of which the user edits nothing."""
@@ -139,7 +140,7 @@ class Fingerprint:
     @property
     def users_code(self) -> dict[Same, bytes]:
         """The digest of each of the user's own roots."""
-        return {Same(r.value): r.digest for r in self._roots.values() if _is_users(r.value)}
+        return {Same(r.value): r.digest for r in self._roots.values() if r.reaches_users_code}
 
     @contextlib.contextmanager
     def tracing(self) -> Iterator[None]:
@@ -162,7 +163,7 @@ class Fingerprint:
         changed: list[Any] = []
         yield changed
         for root in self._roots.values():
-            after = Contents(root.value).digest if _is_users(root.value) else root.digest
+            after = Contents(root.value).digest if root.reaches_users_code else root.digest
             if _aliases.get(after, after) != root.digest:
                 _aliases.setdefault(after, root.digest)
                 changed.append(root.value)

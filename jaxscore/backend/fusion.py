@@ -107,21 +107,26 @@ def _marked(function: Callable) -> Callable:
     raise ImportError("jax.experimental has no xla_metadata_call")
 
 
-def _evaluated(program: Any, constants: list[Any], leaves: list[Any]) -> list[Any]:
-    return jax.core.eval_jaxpr(program.jaxpr, constants, *leaves)
+def _evaluated(program: Any, inputs: list[Any]) -> list[Any]:
+    count = len(program.consts)
+    return jax.core.eval_jaxpr(program.jaxpr, inputs[:count], *inputs[count:])
 
 
-def _as_one_call(program: Any, leaves: list[Any]) -> list[Any]:
-    program = replaced(program, _replacement)
+def _as_one_call(program: Any, inputs: list[Any]) -> list[Any]:
+    """Runs the program as one call, in which every input is used, or XLA would abort.
 
-    def explicit(constants: list[Any], leaves: list[Any]) -> tuple[Any, list[Any]]:
-        # XLA aborts the process if the call leaves an input unused: return a bit of each.
-        probes = [leaf[(0,) * leaf.ndim] for leaf in (*constants, *leaves) if leaf.size]
-        return _evaluated(program, constants, leaves), probes
+    So the call returns a bit of each input, and takes no empty ones. The first barrier keeps XLA
+    from copying a constant into the call, which would leave that input unused.
+    """
+    program, inputs = replaced(program, _replacement), list(map(jnp.asarray, inputs))
 
-    # Values that the function closes over are inputs too.
-    outputs = _marked(explicit)([jnp.asarray(c) for c in program.consts], leaves)
-    return lax.optimization_barrier(outputs)[0]
+    def explicit(*given: Any) -> tuple[Any, list[Any]]:
+        passed = iter(given)
+        values = [next(passed) if one.size else jnp.zeros_like(one) for one in inputs]
+        return _evaluated(program, values), [one[(0,) * one.ndim] for one in given]
+
+    hidden = lax.optimization_barrier([one for one in inputs if one.size])
+    return lax.optimization_barrier(_marked(explicit)(*hidden))[0]
 
 
 def fused(function: Callable) -> Callable:
@@ -134,7 +139,8 @@ def fused(function: Callable) -> Callable:
 
     def call(*arguments: Any) -> Any:
         program, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        leaves = jax.tree.leaves(arguments)
+        # Values that the function closes over are inputs too.
+        inputs = [*program.consts, *jax.tree.leaves(arguments)]
         if obstacles := set(filter(None, map(_obstacle, equations(program)))):
             message = (
                 f"The model uses {min(obstacles)}, which cannot be compiled into one native "
@@ -142,9 +148,9 @@ def fused(function: Callable) -> Callable:
                 "write that part with other operations; docs/compilation.md lists the fast ones."
             )
             report([Slowdown(message)])
-            outputs = _evaluated(program, program.consts, leaves)
+            outputs = _evaluated(program, inputs)
         else:
-            outputs = _as_one_call(program, leaves)
+            outputs = _as_one_call(program, inputs)
         return jax.tree.unflatten(jax.tree.structure(result), outputs)
 
     return call

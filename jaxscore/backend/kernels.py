@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxscore.backend import callbacks
 from jaxscore.backend.caches import Store
 from jaxscore.backend.features import Feature, switched_off
 from jaxscore.backend.fingerprints import Fingerprint, nodes_of, one_call
@@ -16,7 +17,6 @@ from jaxscore.backend.forks import note_start, refuse_if_forked
 from jaxscore.backend.fusion import FUSED_CALL, fused, fusing, fusing_if
 from jaxscore.backend.options import OPTIONS, cpu_options
 from jaxscore.backend.primitives import ELEMENTARY
-from jaxscore.backend.programs import equations
 from jaxscore.backend.settings import compiling_quickly, platform, settings
 from jaxscore.backend.slowdowns import Slowdown, collecting, report
 from jaxscore.backend.staging import STAGING
@@ -74,7 +74,7 @@ class Kernel:
         report(compiled.slowdowns)
         if not compiled.calls_back:
             return compiled.run(*arguments)
-        with fingerprint.running():
+        with fingerprint.running(), callbacks.sharing_precision():
             result = jax.block_until_ready(compiled.run(*arguments))
             jax.effects_barrier()
         return result
@@ -99,7 +99,7 @@ class Kernel:
         def build(fuse: bool) -> tuple[Any, Any]:
             # With jit disabled, JAX would unroll each scan over the whole series.
             with jax.disable_jit(False):
-                with fingerprint.tracing(), fusing_if(fuse):
+                with fingerprint.tracing(), fusing_if(fuse), callbacks.explaining_derivatives():
                     traced = jax.jit(functools.partial(self.function, static)).trace(*arguments)
                 return traced.jaxpr, traced.lower().compile(options)
 
@@ -113,13 +113,10 @@ class Kernel:
                 program, run = build(False)
                 met.append(Slowdown(_refusal(error)))
         met = [one._replace(culprits=tuple(users_code.values())) for one in met if one not in lost]
-        calls_back = bool(users_code) and any(
-            "callback" in equation.primitive.name for equation in equations(program)
-        )
+        calls_back = callbacks.calls_back(program)
         holds_theirs = calls_back or Fingerprint(nodes_of(run.out_tree)).users_code
-        return _Compiled(
-            run, lost + met, calls_back, frozenset(users_code) if holds_theirs else None
-        )
+        owners = frozenset(users_code) if holds_theirs else None
+        return _Compiled(run, lost + met, calls_back, owners)
 
 
 def _refusal(error: Exception) -> str:

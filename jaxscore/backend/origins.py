@@ -5,6 +5,7 @@ import site
 import sys
 import sysconfig
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any
 
 LIBRARY = __name__.partition(".")[0]
@@ -35,6 +36,31 @@ def is_installed(module: object) -> bool:
     home = vars(sys.modules.get(str(module)) or sys.modules[package])
     file = home.get("__file__") or next(iter(home.get("__path__", ())), None)
     return _is_installed_file(file) if file else package in sys.stdlib_module_names
+
+
+def home_of(value: Any) -> str:
+    """Names the module that defines a class, a function, or another object's class."""
+    if isinstance(value, ModuleType):
+        return value.__name__
+    home = getattr(value, "__module__", None)
+    if not isinstance(home, str):
+        return "__main__" if type(value) is FunctionType else home_of(type(value))
+    # A class that `exec` or `type` made claims the module of whatever made it.
+    if isinstance(value, type) and package_of(home) != LIBRARY and not is_importable(value):
+        methods = [one for name, one in vars(value).items() if not name.startswith("__")]
+        if extends_library(value) or any(type(m) is FunctionType and is_users(m) for m in methods):
+            return "__main__"
+    return home
+
+
+def extends_library(kind: type) -> bool:
+    """Tells whether a class is derived from one of jaxscore's."""
+    return any(package_of(base.__module__) == LIBRARY for base in kind.__mro__[1:])
+
+
+def is_users(value: Any) -> bool:
+    """Tells whether a class, a function, a module or an object's class is the user's own."""
+    return not is_installed(home_of(value))
 
 
 def version_of(module: object) -> str:

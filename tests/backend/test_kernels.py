@@ -18,6 +18,14 @@ def test_a_fused_call_may_ignore_inputs_and_what_it_closes_over():
     np.testing.assert_array_equal(kernel(None, x, x, np.int32(0)), [2, 4, 7, 11])
 
 
+def test_a_fused_call_may_take_constants_and_empty_arrays():
+    @Kernel
+    def kernel(_, x, empty):
+        return fused(lambda x, empty, two: (MATRIX @ x * two + empty.sum(), empty))(x, empty, 2.0)
+
+    np.testing.assert_array_equal(kernel(None, MATRIX[0], MATRIX[:0])[0], [10, 10])
+
+
 def test_code_is_shared_by_equal_static_arguments_and_shapes_only():
     traced = []
 

@@ -1,9 +1,13 @@
 """A real Dask cluster of two worker processes, on the loopback address."""
 
 import os
+import shutil
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,15 +21,20 @@ pytestmark = [pytest.mark.optimised, pytest.mark.long]
 
 distributed = pytest.importorskip("distributed")
 
+ON_LOOPBACK = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+}
+
 
 @pytest.fixture(scope="module")
 def client():
-    shape = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    quiet = {
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    }
-    with distributed.LocalCluster(**shape, **quiet) as cluster, cluster.get_client() as client:
+    with (
+        distributed.LocalCluster(n_workers=2, **ON_LOOPBACK) as cluster,
+        cluster.get_client() as client,
+    ):
         yield client
 
 
@@ -62,3 +71,14 @@ def test_fit_many_on_a_cluster_equals_a_local_call(client):
     pd.testing.assert_frame_equal(remote.params, local.params, check_exact=True)
     assert remote.status.equals(local.status)
     assert remote[69].summary() == local[69].summary()
+
+
+@pytest.mark.optimised(False)
+def test_a_scripts_own_models_give_the_same_results_on_a_worker_process(tmp_path):
+    script = shutil.copy(Path(__file__).parent / "scripts/own_models.py", tmp_path)
+    tuning = "import jax.numpy as jnp\nLIMIT = 2\ndamped = lambda y: jnp.clip(y, -LIMIT, LIMIT)"
+    (tmp_path / "tuning.py").write_text(tuning)
+    with distributed.LocalCluster(n_workers=1, **ON_LOOPBACK) as cluster:
+        command = [sys.executable, script, cluster.scheduler_address]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.stdout == "the same\n", done.stderr
