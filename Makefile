@@ -1,12 +1,13 @@
 PYTHON ?= python3
-BIN := .venv/bin
-READY := .venv/.ready
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --dist loadfile --quiet
 
-.PHONY: demo test test-long lint papers bench
+.PHONY: demo test test-plain test-long lint papers bench
 
 $(READY): pyproject.toml
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev,dask,files]"
 	touch $@
 
@@ -19,6 +20,11 @@ demo: $(READY)
 
 test: $(READY)
 	$(PYTEST) -m "not long"
+
+# The contract tests on public JAX alone, with every optional feature of the compiler off.
+test-plain: $(READY)
+	JAXSCORE_DISABLE=all $(PYTEST) -m "not long" -W "ignore:The feature" \
+		tests/distributions/test_contract.py tests/models/test_contract.py
 
 test-long: $(READY)
 	$(PYTEST) -m long

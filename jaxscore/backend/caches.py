@@ -55,9 +55,10 @@ def cached(function: Callable[..., Result]) -> Callable[..., Result]:
     @functools.wraps(function)
     def remembering(*arguments: Any) -> Result:
         if (entry := store.get(Fingerprint(arguments).key)) is None:
-            fingerprint = Fingerprint(arguments, afresh=True)
-            with fingerprint.tracing():
-                entry = (function(*arguments),)
+            with fingerprints.one_call():
+                fingerprint = Fingerprint(arguments, afresh=True)
+                with fingerprint.tracing():
+                    entry = (function(*arguments),)
             store.put(fingerprint.key, entry)
         return entry[0]
 
@@ -66,25 +67,17 @@ def cached(function: Callable[..., Result]) -> Callable[..., Result]:
 
 def jit_following_edits(function: Callable) -> Callable:
     """Works as `eqx.filter_jit`, but traces again once a class among the arguments is edited."""
-    traced = Store(512)
+
+    def classes(arguments: tuple) -> tuple:
+        return nodes_of(jax.tree.structure(arguments))
 
     @eqx.filter_jit
     @functools.wraps(function)
-    def keyed(_: Hashable, *arguments: Any) -> Any:
-        return function(*arguments)
+    def keyed(_: "_Static", *arguments: Any) -> Any:
+        with fingerprints.tracing(classes(arguments)):
+            return function(*arguments)
 
-    def call(*arguments: Any) -> Any:
-        nodes = nodes_of(jax.tree.structure(arguments))
-        fingerprint = Fingerprint(nodes)
-        if traced.get(fingerprint.key):
-            return keyed(_Static(fingerprint.key), *arguments)
-        fingerprint = Fingerprint(nodes, afresh=True)
-        with fingerprint.tracing():
-            result = keyed(_Static(fingerprint.key), *arguments)
-        traced.put(fingerprint.key, True)
-        return result
-
-    return call
+    return lambda *arguments: keyed(_Static(Fingerprint(classes(arguments)).key), *arguments)
 
 
 class _Static(eqx.Module):

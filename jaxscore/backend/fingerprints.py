@@ -56,6 +56,7 @@ _last_traced: dict[int, bytes] = {}
 _this_call: contextvars.ContextVar[dict[int, _Root] | None] = contextvars.ContextVar(
     "roots", default=None
 )
+_within_trace = contextvars.ContextVar("within_trace", default=False)
 
 
 def _remember(table: dict[int, Any], owner: Any, entry: Any) -> None:
@@ -121,6 +122,7 @@ class Fingerprint:
 
     def __init__(self, value: Any, afresh: bool = False) -> None:
         frame, known = _frame(value), _this_call.get()
+        afresh = afresh and not _within_trace.get()
         self._roots: dict[int, _Root] = {}
         for root in frame.roots:
             if id(root) not in self._roots:
@@ -145,6 +147,9 @@ class Fingerprint:
     @contextlib.contextmanager
     def tracing(self) -> Iterator[None]:
         """Marks where the code is traced. JAX first forgets what it traced before an edit."""
+        if _within_trace.get():  # the outer one reaches all that this does
+            yield
+            return
         # JAX files traces under the function alone, as for `lax.cond` and a user's `jax.jit`.
         reached = {id(v): v for root in self._roots.values() for v in root.contents.editable}
         now = {number: _current(value).digest for number, value in reached.items()}
@@ -152,8 +157,12 @@ class Fingerprint:
             jax.clear_caches()
         for number, digest in now.items():
             _remember(_last_traced, reached[number], digest)
-        with self.running() as changed:
-            yield
+        token = _within_trace.set(True)
+        try:
+            with self.running() as changed:
+                yield
+        finally:
+            _within_trace.reset(token)
         for value in reached.values() if changed else ():
             _remember(_last_traced, value, _current(value).digest)
 
@@ -167,6 +176,11 @@ class Fingerprint:
             if _aliases.get(after, after) != root.digest:
                 _aliases.setdefault(after, root.digest)
                 changed.append(root.value)
+
+
+def tracing(value: Any) -> contextlib.AbstractContextManager:
+    """Marks a trace of `value` that no cache of ours keeps, as `Fingerprint.tracing` does."""
+    return contextlib.nullcontext() if _within_trace.get() else Fingerprint(value, True).tracing()
 
 
 def _may_be_stale(value: Any, digest: bytes) -> bool:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.backend.features import TINY, Feature
+from jaxscore.backend.fingerprints import tracing
 from jaxscore.backend.graph import FIXED, SLOW, VARYING, Graph
 from jaxscore.backend.primitives import natively
 from jaxscore.backend.slowdowns import Slowdown, report
@@ -45,7 +46,8 @@ class Staged:
     """
 
     def __init__(self, function: Callable, fixed: Any, *varying: Any) -> None:
-        closed, self.result = jax.make_jaxpr(function, return_shape=True)(fixed, *varying)
+        with tracing(function):
+            closed, self.result = jax.make_jaxpr(function, return_shape=True)(fixed, *varying)
         self._as_it_is = None if _can_stage(closed) else function
         self._form = jax.tree.structure(fixed)
         if self._as_it_is:

@@ -2,7 +2,7 @@
 
 IMPORTS = """
 import collections, functools, threading
-import jax, jax.numpy as jnp, numpy as np, pandas as pd
+import equinox as eqx, jax, jax.numpy as jnp, numpy as np, pandas as pd
 import jaxscore as js
 from jaxscore import distributions as dist
 """

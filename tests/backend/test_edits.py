@@ -45,6 +45,7 @@ EDITS = {
     "local import": ("f()", "def f():\n from mine import A\n return A", "import mine; mine.A = 3"),
     "jitted helper": ("f(1.0)", "A = 2\nf = jax.jit(lambda x: A * x)", "A = 3"),
     "jitted and called": ("f(1.0)", "A = 1\nf = jax.jit(lambda x: A * x); f(1.0); A = 2", "A = 3"),
+    "jitted by equinox": ("f(y)", "A = 2\nf = eqx.filter_jit(lambda x: A * x)", "A = 3"),
     "branch": ("jax.lax.cond(y > 0, f, f)", "A = 2\nf = lambda: A", "A = 3"),
     "custom_jvp": ("f(1.0)", "A = 2\nf = jax.custom_jvp(lambda x: A * x); f.defjvps(max)", "A = 3"),
     "set on first use": ("f()", "A = None\ndef f():\n global A\n A = A or 2\n return A", "A = 3"),
@@ -83,6 +84,12 @@ def test_a_likelihood_and_a_forecast_follow_a_redefined_helper():
         fit = js.evaluate(notebook["model"], {"level": 0.0}, Y)
         assert fit.loglik == pytest.approx(stats.norm.logpdf(Y, share * np.r_[0, Y[:-1]]).sum())
         assert fit.forecast(1).mean.iloc[0] == pytest.approx(share * Y[-1])
+
+
+def test_the_array_level_follows_an_edit_that_jax_would_miss():
+    notebook = Notebook("f = jax.jit(lambda: A)", MODEL % "f()")
+    for notebook["A"] in (2.0, 3.0, 2.0):
+        assert notebook["model"].filter({"level": 0.0}, np.ones(2))["loc"][1] == notebook["A"]
 
 
 def test_a_distributions_numerical_methods_follow_an_edit(x64):
@@ -133,6 +140,16 @@ def test_what_a_model_records_of_its_own_calls_is_not_an_edit(unwarned):
         for kernel in (update, other) * 3:
             kernel(notebook["model"], 1.0)
         assert (len(notebook["traces"]), len(notebook["seen"])) == (2, 6)
+
+
+def test_a_model_that_counts_its_traces_is_traced_for_the_first_fit_only():
+    counting = LAW.replace("return jnp", "traces.append(1); return jnp")
+    notebook = Notebook("traces = []", counting, "model = lambda: js.ScoreDriven(Waiting)")
+    counts = []
+    for _ in range(3):
+        js.fit(notebook["model"](), abs(Y)).forecast(1).mean  # noqa: B018
+        counts.append(len(notebook["traces"]))
+    assert counts == [counts[0]] * 3
 
 
 def test_a_kernel_returns_the_callers_own_class():
