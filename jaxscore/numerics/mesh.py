@@ -24,6 +24,8 @@ class Mesh(NamedTuple):
     cumulative: np.ndarray
     error: float
     """A bound on the error, if the density is monotone between neighbouring points."""
+    least: float
+    """A mass that it has for certain, even if its tails do not fall."""
 
     @property
     def total(self) -> float:
@@ -71,7 +73,10 @@ def integrate(
     ends = points[[0, -1]]
     beyond = np.where(np.isfinite([low, high]), abs(ends - [low, high]), abs(ends))
     error = doubts.sum() + _TAIL * beyond @ heights[[0, -1]]
-    return Mesh(points, cumulative, np.inf if _is_undefined(logs) else float(error))
+    if _is_undefined(logs):
+        return Mesh(points, cumulative, np.inf, 0.0)
+    least = widths @ np.minimum(heights[1:], heights[:-1])
+    return Mesh(points, cumulative, float(error), float(least))
 
 
 def _to_split(logs: np.ndarray, doubts: np.ndarray) -> np.ndarray:

@@ -40,6 +40,13 @@ class Atom(Located):
         return jnp.where(y == 0, jnp.log(0.3), jnp.log(0.7) + norm.logpdf(y, self.loc, self.scale))
 
 
+class Censored(Located):
+    def logpdf(self, y):
+        return jnp.where(
+            y <= 0, norm.logcdf(0, self.loc, self.scale), norm.logpdf(y, self.loc, self.scale)
+        )
+
+
 class NoFactorial(dist.Distribution):
     rate: Array = dist.parameter(js.unit)
     support = js.counts
@@ -68,11 +75,12 @@ class UnitAtFirst(js.Model):
     [
         (js.ScoreDriven(NoConstant), r"NoConstant.logpdf integrates to 2.507, not 1.* constant"),
         (js.ScoreDriven(Atom), r"Atom.logpdf has an atom at 0.* integrates to 0.7\."),
+        (js.ScoreDriven(Censored), r"Censored.logpdf integrates to .*e\+\d+, not 1"),
         (js.ScoreDriven(dist.ZeroInflated(NoFactorial)), r"logpdf sums to .*, not 1"),
         (js.DAMM([js.ScoreDriven(dist.Normal), js.ScoreDriven(NoConstant)]), r"NoConstant.logpdf"),
         (UnitAtFirst(), r"NoJacobian.logpdf integrates to"),
     ],
-    ids=["constant", "atom", "counts", "mixture", "first state"],
+    ids=["constant", "atom", "flat tail", "counts", "mixture", "first state"],
 )
 def test_a_density_that_does_not_sum_to_one_draws_a_warning(model, message):
     with pytest.warns(js.ConvergenceWarning, match=message) as caught:

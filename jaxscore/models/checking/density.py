@@ -112,7 +112,7 @@ class Density:
             meshes = [self._mesh(column, _COARSE) for column in range(2)]
             # Each is summed over the other column by a fixed rule, whose error shows in their gap.
             gap = abs(meshes[0].total - meshes[1].total)
-            return [mesh._replace(error=mesh.error + gap) for mesh in meshes]
+            return [mesh._replace(error=mesh.error + gap, least=0.0) for mesh in meshes]
         mesh = self._mesh(0, _COARSE)
         if mesh.total < 1 - _TOLERANCE - mesh.error:
             own = self._defines("sample")
@@ -140,7 +140,7 @@ class Density:
                 "density that sums to 1, so they will be wrong. Model the zeros apart, with "
                 "dist.Bernoulli, and mark them as missing here.",
             )
-        if abs(mesh.total - 1) > _TOLERANCE + mesh.error:
+        if abs(mesh.total - 1) > _TOLERANCE + mesh.error or mesh.least > 1 + _TOLERANCE:
             return Verdict(
                 False,
                 f"The density of {name} {'sums' if self.support.discrete else 'integrates'} to "
