@@ -7,17 +7,10 @@ from pathlib import Path
 
 import pytest
 
-import jaxscore as js
+from tests.released.interface import PACKAGES, is_ours
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PACKAGES = {
-    "js": js,
-    "dist": js.distributions,
-    "js.circular": js.circular,
-    "js.datasets": js.datasets,
-    "js.plots": js.plots,
-}
 
 
 def examples(page):
@@ -54,10 +47,6 @@ def test_the_manual_has_every_public_name_and_no_other(prefix):
     manual, public = "\n".join(page.read_text() for page in PAGES), set(PACKAGES[prefix].__all__)
     assert set(re.findall(rf"\b{re.escape(prefix)}\.([A-Za-z]\w*)", manual)) - public == set()
     assert public - set(re.findall(r"[`.](\w+)", manual)) == set()
-
-
-def is_ours(kind):
-    return isinstance(kind, type) and kind.__module__.startswith("jaxscore.")
 
 
 def lacks_docstring(base, name):

@@ -16,6 +16,7 @@ from jaxscore.models.checks import check_model
 from jaxscore.numerics.mesh import integrate, spanning_points
 from tests import catalogue
 from tests.catalogue.core import USER_GARCH, Gumbel
+from tests.models.test_slips import Arch
 
 Y = np.random.default_rng(0).normal(size=60)
 
@@ -88,15 +89,7 @@ def test_a_density_that_does_not_sum_to_one_draws_a_warning(model, message):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-class Rooted(js.Model):
-    parameters = {"omega": js.positive, "alpha": js.unit}
-
-    def initial(self, params):
-        return params["omega"]
-
-    def predict(self, params, h):
-        return dist.Normal(0.0, jnp.sqrt(h))
-
+class Rooted(Arch):
     def update(self, params, h, y):
         return params["omega"] + params["alpha"] * jnp.where(y > 0, jnp.sqrt(y * h), 0)
 
