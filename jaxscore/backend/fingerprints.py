@@ -10,6 +10,7 @@ import contextvars
 import dataclasses
 import functools
 import hashlib
+import operator
 import weakref
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
@@ -52,6 +53,7 @@ class Same:
 
 _frames: dict[int, _Frame] = {}
 _aliases: dict[bytes, bytes] = {}
+_built_in: dict[type, tuple[list[Any], _Root]] = {}
 _last_traced: dict[int, bytes] = {}
 _this_call: contextvars.ContextVar[dict[int, _Root] | None] = contextvars.ContextVar(
     "roots", default=None
@@ -97,9 +99,22 @@ def _frame(value: Any) -> _Frame:
     return frame
 
 
-def _current(value: Any) -> _Root:
+def _walked(value: Any) -> _Root:
     contents = Contents(value)
     return _Root(value, _aliases.get(contents.digest, contents.digest), contents)
+
+
+def _current(value: Any) -> _Root:
+    if not (isinstance(value, type) and package_of(value.__module__) == LIBRARY):
+        return _walked(value)
+    # Every call meets several built-in classes, and to see that none was patched is quick.
+    members = [member for base in value.__mro__[:-1] for member in vars(base).values()]
+    before, root = _built_in.get(value, ([], None))
+    if not (root and len(before) == len(members) and all(map(operator.is_, before, members))):
+        root = _walked(value)
+        if not root.reaches_users_code:
+            _built_in[value] = members, root
+    return root
 
 
 @contextlib.contextmanager
@@ -204,4 +219,5 @@ def nodes_of(structure: Any) -> tuple[Any, ...]:
 def forget() -> None:
     """Drops what was learnt of the code that has been traced."""
     _aliases.clear()
+    _built_in.clear()
     nodes_of.cache_clear()

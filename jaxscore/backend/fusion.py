@@ -112,6 +112,16 @@ def _evaluated(program: Any, inputs: list[Any]) -> list[Any]:
     return jax.core.eval_jaxpr(program.jaxpr, inputs[:count], *inputs[count:])
 
 
+def _spelt_out(program: Any, inputs: list[Any]) -> tuple[Any, list[Any]]:
+    """Expands the composite operations of a newer JAX, such as `searchsorted`, into basic ones."""
+    if not getattr(program, "is_high", False):
+        return program, inputs
+    traced: Any = jax.jit(functools.partial(_evaluated, program)).trace(inputs)
+    if not hasattr(traced, "lojax"):
+        return program, inputs
+    return traced.lojax.jaxpr, [*traced.lojax.jaxpr.consts, *inputs]
+
+
 def _as_one_call(program: Any, inputs: list[Any]) -> list[Any]:
     """Runs the program as one call, in which every input is used, or XLA would abort.
 
@@ -140,7 +150,7 @@ def fused(function: Callable) -> Callable:
     def call(*arguments: Any) -> Any:
         program, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
         # Values that the function closes over are inputs too.
-        inputs = [*program.consts, *jax.tree.leaves(arguments)]
+        program, inputs = _spelt_out(program, [*program.consts, *jax.tree.leaves(arguments)])
         if obstacles := set(filter(None, map(_obstacle, equations(program)))):
             message = (
                 f"The model uses {min(obstacles)}, which cannot be compiled into one native "

@@ -1,6 +1,7 @@
 """Spreads calls of a kernel over the cores. One kernel uses one core, but releases the GIL."""
 
 import contextlib
+import contextvars
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -64,7 +65,9 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
 
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(work, items))
+        # A worker shares the caller's fingerprints, and need not read the model again.
+        contexts = [contextvars.copy_context() for _ in items]
+        return list(pool.map(lambda context, item: context.run(work, item), contexts, items))
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)

@@ -95,6 +95,11 @@ def arrangements(a):
             jnp.pad(a, 1),
             jnp.unstack(a),
         ],
+        [
+            jnp.interp(a, np.arange(3.0), a[0, 0, :3]),
+            jnp.frexp(a),
+            jnp.nonzero(a[0, 0] > 0, size=3),
+        ],
         [lax.clz(whole), lax.population_count(whole), jnp.bitwise_xor.reduce(whole, 1)],
     ]
 
