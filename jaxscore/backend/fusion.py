@@ -24,7 +24,8 @@ from jaxscore.backend.slowdowns import Slowdown, report
 _MARK = "xla_cpu_small_call"
 _GROUPS = {
     "arithmetic": """abs add add_any ceil clamp div floor integer_pow max min mul neg nextafter pow
-        reduce_precision rem round rsqrt sign sqrt square sub cbrt complex conj imag real""",
+        reduce_precision rem round rsqrt sign sqrt square sub cbrt complex conj imag real
+        polynomial""",
     "functions": """acos acosh asin asinh atan atan2 atanh cos cosh exp exp2 expm1 log log1p log2
         logistic sin sinh tan tanh bessel_i0e bessel_i1e digamma erf erf_inv erfc igamma
         igamma_grad_a igammac lgamma polygamma regularized_incomplete_beta zeta one_minus_square""",

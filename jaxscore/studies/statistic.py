@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore.backend.batches import in_blocks
+from jaxscore.backend.fingerprints import tracing
 from jaxscore.backend.kernels import Kernel
 from jaxscore.errors import SpecificationError
 from jaxscore.estimation.coordinates import Coordinates
@@ -36,8 +37,6 @@ class _Call(NamedTuple):
     def of(cls, design: Design) -> _Call:
         labels = tuple(one.label for one in design.estimators) if design.several else None
         function: Any = design.statistic
-        if type(function).__hash__ is None:
-            function = functools.partial(function)
         return cls(function, tuple(Coordinates(one.model) for one in design.estimators), labels)
 
     def named(self, vectors: Sequence[Array], y: Array) -> dict[str, Array]:
@@ -68,7 +67,8 @@ def statistic_names(design: Design) -> list[str]:
         raise SpecificationError(f"{advice}, not {design.statistic!r}.")
     vectors = [np.zeros(len(one.names)) for one in call.fitted]
     try:
-        names = list(jax.eval_shape(lambda *a: call.named(*a), vectors, design.template))
+        with tracing(call):
+            names = list(jax.eval_shape(lambda *a: call.named(*a), vectors, design.template))
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         cause = str(error).partition("\n")[0]
         raise SpecificationError(f"{advice}. It raised {type(error).__name__}: {cause}") from error

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -89,6 +90,12 @@ def test_an_option_that_jax_lacks_costs_only_itself(loss, kernel, monkeypatch, r
     assert OUR_CALL in text_of(kernel)
     assert js.info()["fast_path"] == (not loss)
     assert ["xla_no_such_option" in str(one.message) for one in recwarn] == [True] * bool(loss)
+
+
+def test_only_the_back_end_knows_internals():
+    pattern = re.compile(r"jax\.(_src|extend|core|interpreters|experimental)|xla_[a-z]+_")
+    files = (commands.ROOT / "jaxscore").rglob("*.py")
+    assert {file.parent.name for file in files if pattern.search(file.read_text())} == {"backend"}
 
 
 def test_a_misspelt_switch_is_refused(monkeypatch):

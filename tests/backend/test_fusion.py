@@ -72,6 +72,7 @@ def functions(a):
         [getattr(lax, name)(x) for name in unary.split()],
         [getattr(lax, name)(x, x.T) for name in binary.split()],
         [lax.acosh(1 + x), special.zeta(1 + x, x), special.polygamma(1, x), jnp.log2(x)],
+        jnp.polyval(x[0], x),
         [special.betainc(x, x.T, x), lax.reduce_precision(x, 5, 10), jnp.exp(z).conj().imag],
     ]
 
