@@ -14,7 +14,8 @@ __all__, __getattr__, __dir__ = exports(
         "data.reading": "read",
         "datasets": "datasets",
         "distributions": "distributions",
-        "errors": "ConvergenceWarning DataError DataWarning PerformanceWarning SpecificationError",
+        "errors": "ConvergenceWarning DataError DataWarning PerformanceWarning "
+        "SpecificationError SpecificationWarning",
         "api.checking": "check",
         "api.fitting": "evaluate fit fit_many",
         "models.base": "Model",

@@ -17,6 +17,10 @@ class ConvergenceWarning(UserWarning):
     """An estimate is not a regular maximum of the likelihood."""
 
 
+class SpecificationWarning(UserWarning):
+    """A model's own code has a fault. The message names the method and the remedy."""
+
+
 class DataWarning(UserWarning):
     """Part of the data was left out or read in a way that the user should know of."""
 

@@ -15,7 +15,13 @@ from jaxscore.api.simulating import simulate
 from jaxscore.backend.elementary import natively
 from jaxscore.backend.kernels import LightKernel, precision
 from jaxscore.data.series import Observer
-from jaxscore.errors import ConvergenceWarning, DataError, DataWarning, SpecificationError
+from jaxscore.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    SpecificationError,
+    SpecificationWarning,
+)
 from jaxscore.models import scan
 from jaxscore.models.base import Model, Params
 from jaxscore.models.checking.density import Density, Verdict
@@ -73,8 +79,8 @@ def check(model: Model, y: Any = None, params: Any = None, *, x: Any = None) -> 
 def _quietly() -> Iterator[None]:
     """Keeps back the warnings of trial fits and simulations. The report says what matters."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", DataWarning)
+        for category in (ConvergenceWarning, DataWarning, SpecificationWarning):
+            warnings.simplefilter("ignore", category)
         yield
 
 

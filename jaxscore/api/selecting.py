@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxscore.api.fitting import checked_options
 from jaxscore.backend.kernels import precision
 from jaxscore.data.series import Observed, Observer, check_estimable, warn_if_out_of_order
 from jaxscore.errors import ConvergenceWarning, DataError, SpecificationError, unknown
+from jaxscore.estimation.search import Options
 from jaxscore.models.base import Model
+from jaxscore.models.checks import check_declarations, check_model
 from jaxscore.results.fit import Fit
 from jaxscore.results.notes import fit_warning
 
@@ -45,10 +46,14 @@ def select(
         raise unknown("criterion", criterion, CRITERIA)
     criterion, labelled = criterion.lower(), _labelled(models)
     listed = list(labelled.values())
-    options = [checked_options(m, starts=starts, seed=seed, max_steps=max_steps) for m in listed]
+    for model in listed:
+        check_declarations(model)
+    options = Options(starts=starts, seed=seed, max_steps=max_steps)
     data = _on_common_sample(listed, _observed(listed, y, x, angles))
+    for model in listed:  # last, since the checks of a user's own code compile
+        check_model(model)
     warn_if_out_of_order(data[0].labels, _CALLER)
-    fits = [Fit.search(*each, progress) for each in zip(listed, data, options, strict=True)]
+    fits = [Fit.search(*each, options, progress) for each in zip(listed, data, strict=True)]
 
     columns = ["model", "loglik", "nparams", "nobs", *CRITERIA, "status"]
     table = pd.DataFrame({name: [getattr(fit, name) for fit in fits] for name in columns})

@@ -17,11 +17,13 @@ from jaxscore.errors import (
     DataWarning,
     PerformanceWarning,
     SpecificationError,
+    SpecificationWarning,
 )
 
 __all__ = ["main"]
 
 _BAD_INPUT, _BUG, _INTERRUPTED, _PIPE_CLOSED = 2, 70, 130, 141
+_SHOWN = (ConvergenceWarning, DataWarning, PerformanceWarning, SpecificationWarning)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            for category in (DataWarning, ConvergenceWarning, PerformanceWarning):
+            for category in _SHOWN:
                 warnings.simplefilter("default", category)
             status = importlib.import_module(f"{__name__}.{arguments.command}").run(arguments)
         sys.stdout.flush()

@@ -4,7 +4,6 @@ One compiled step serves every horizon and every number of paths. The randomness
 on the seed, the step and the number of its path alone.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +19,7 @@ from jaxscore.errors import DataError
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.forecasting.exact import marginals, moment_pair
 from jaxscore.forecasting.origins import Origins
+from jaxscore.models import methods
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows
 
@@ -38,7 +38,7 @@ def draws_and_moments(model: Model, params: Params, state: Any, row: Rows) -> li
 
 def descriptions(model: Model, params: Params, state: Any, row: Rows) -> dict[str, Array]:
     """The row that `Model.filter` would give."""
-    return OrderedDict(model.describe(params, state, row.y, *row.extra))
+    return methods.describe(model, params, state, row.y, *row.extra)
 
 
 def _log_density(model: Model, params: Params, state: Any, row: Rows) -> Array:

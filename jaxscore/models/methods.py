@@ -35,12 +35,7 @@ def _named(x: tuple[Array, ...]) -> dict[str, Array]:
 def initial(model: Model, params: Params) -> Any:
     """Gives the first state."""
     state = call(model, "initial", params=params)
-    for leaf in jax.tree.leaves(state):
-        if not eqx.is_array_like(leaf):
-            raise SpecificationError(
-                f"{type(model).__name__}.initial returns a state that holds a "
-                f"{type(leaf).__name__}. Return numbers or arrays, alone or in a tuple or a dict."
-            )
+    _check_numbers(model, "initial", state)
     return state
 
 
@@ -140,7 +135,17 @@ def _changed(model: Model, method: str, before: Any, after: Any) -> StateError:
     )
 
 
+def _check_numbers(model: Model, method: str, state: Any) -> None:
+    for leaf in jax.tree.leaves(state):
+        if not eqx.is_array_like(leaf):
+            raise SpecificationError(
+                f"{type(model).__name__}.{method} returns a state that holds a "
+                f"{type(leaf).__name__}. Return numbers or arrays, alone or in a tuple or a dict."
+            )
+
+
 def _check_structure(model: Model, method: str, before: Any, after: Any) -> None:
+    _check_numbers(model, method, after)
     if _same_structure(before, after):
         return
     if before is None or after is None:

@@ -56,6 +56,14 @@ class NoFactorial(dist.Distribution):
         return y * jnp.log(self.rate) - self.rate
 
 
+class Unbounded(dist.Distribution):
+    p: Array = dist.parameter(js.unit)
+    support = js.counts
+
+    def logpdf(self, y):
+        return y * jnp.log(self.p) + (1 - y) * jnp.log1p(-self.p) + 9 * y
+
+
 class UnitAtFirst(js.Model):
     """Its first scale is 1, where a missing Jacobian does not show."""
 
@@ -80,11 +88,12 @@ class UnitAtFirst(js.Model):
         (js.ScoreDriven(dist.ZeroInflated(NoFactorial)), r"logpdf sums to .*, not 1"),
         (js.DAMM([js.ScoreDriven(dist.Normal), js.ScoreDriven(NoConstant)]), r"NoConstant.logpdf"),
         (UnitAtFirst(), r"NoJacobian.logpdf integrates to"),
+        (js.ScoreDriven(Unbounded), r"sums to infinity, not 1.* -inf for any count"),
     ],
-    ids=["constant", "atom", "flat tail", "counts", "mixture", "first state"],
+    ids=["constant", "atom", "flat tail", "counts", "mixture", "first state", "overflow"],
 )
 def test_a_density_that_does_not_sum_to_one_draws_a_warning(model, message):
-    with pytest.warns(js.ConvergenceWarning, match=message) as caught:
+    with pytest.warns(js.SpecificationWarning, match=message) as caught:
         check_model(model)
     assert [warning.filename for warning in caught] == [__file__]
 
@@ -113,13 +122,15 @@ def rooted_score(score, law, y):
     ids=["law", "scaling"],
 )
 def test_a_nan_gradient_inside_a_built_in_model_is_traced_to_the_users_part(model, place):
-    with pytest.warns(js.ConvergenceWarning, match=f"gradient of .*{place}.* is NaN"):
+    with pytest.warns(js.SpecificationWarning, match=f"gradient of .*{place}.* is NaN"):
         check_model(model)
 
 
 @pytest.mark.parametrize("fit", [js.fit, lambda model, y: js.fit_many(model, [y])])
 def test_a_fit_names_a_nan_gradient(fit):
-    with pytest.raises(js.ConvergenceWarning, match=r"gradient of Rooted.update is NaN.* both bra"):
+    with pytest.raises(
+        js.SpecificationWarning, match=r"gradient of Rooted.update is NaN.* both bra"
+    ):
         fit(Rooted(), Y)
 
 
@@ -130,7 +141,7 @@ def test_an_override_that_a_fit_ignores_is_said(method, remedy):
     members = {method: lambda self, *arguments: 0.0, "__module__": __name__}
     model = type("Own", (js.ScoreDriven,), members)(dist.Normal)
     with pytest.raises(
-        js.ConvergenceWarning, match=rf"Own.{method} is overridden.* js.fit.* {remedy}"
+        js.SpecificationWarning, match=rf"Own.{method} is overridden.* js.fit.* {remedy}"
     ):
         js.fit(model, Y)
 
@@ -230,7 +241,7 @@ def test_an_edit_is_checked_again(monkeypatch):
     model = js.ScoreDriven(Gumbel)
     check_model(model)
     monkeypatch.setattr(Gumbel, "logpdf", NoConstant.logpdf)
-    with pytest.warns(js.ConvergenceWarning, match=r"Gumbel\.logpdf integrates to 2\.507"):
+    with pytest.warns(js.SpecificationWarning, match=r"Gumbel\.logpdf integrates to 2\.507"):
         check_model(model)
 
 

@@ -219,7 +219,7 @@ def test_a_slip_in_an_optional_method_stops_only_what_needs_it():
         def derived(self, params):
             return {"variance": params["omega"] / (1 - params["beta"])}
 
-    with pytest.warns(js.ConvergenceWarning, match=r"Derives\.derived reads the key 'beta'"):
+    with pytest.warns(js.SpecificationWarning, match=r"Derives\.derived reads the key 'beta'"):
         fit = js.evaluate(Derives(), PARAMS, Y)
     assert np.isfinite(fit.loglik)
     with pytest.raises(js.SpecificationError, match=r"Derives\.derived reads the key 'beta'"):
@@ -258,3 +258,21 @@ def test_describe_may_take_the_regressors_or_not(model, x64):
     for filtered in (js.evaluate(model, PARAMS, Y, x=x).filtered, model.filter(PARAMS, Y, x)):
         np.testing.assert_allclose(filtered["loc"], x)
         np.testing.assert_allclose(filtered["variance"], variance)
+
+
+def test_a_forecast_with_regressors_takes_a_describe_without_them():
+    x = np.linspace(0, 1, len(Y))
+    fit = js.evaluate(DescribesWithout(), PARAMS, Y, x=x)
+    forecast = fit.forecast(3, x=[2.0, 3.0, 4.0])
+    np.testing.assert_allclose(forecast.parameter("loc").mean, [2, 3, 4])
+    variance = forecast.parameter("variance").mean.iloc[0]
+    assert variance == pytest.approx(0.2 + 0.3 * (Y[-1] - 1) ** 2)
+
+
+def test_an_update_that_returns_no_number_is_named():
+    class Uncalled(Arch):
+        def update(self, params, h, y):
+            return (h + y**2).sum
+
+    with pytest.raises(js.SpecificationError, match=r"Uncalled\.update returns a state that holds"):
+        js.evaluate(Uncalled(), PARAMS, Y)

@@ -141,13 +141,18 @@ class Density:
                 "dist.Bernoulli, and mark them as missing here.",
             )
         if abs(mesh.total - 1) > _TOLERANCE + mesh.error or mesh.least > 1 + _TOLERANCE:
+            total = "infinity" if math.isnan(mesh.total) else f"{mesh.total:.4g}"  # an overflow
+            remedy = (
+                "and return -inf for any count that cannot occur"
+                if self.support.discrete
+                else "set `support` to where observations lie, and give no single point of a "
+                "continuous law a probability of its own"
+            )
             return Verdict(
                 False,
                 f"The density of {name} {'sums' if self.support.discrete else 'integrates'} to "
-                f"{mesh.total:.4g}, not 1, over its support ({self.support}). Likelihoods, "
-                "forecasts and simulations will be wrong. Include the whole normalising constant, "
-                "set `support` to where observations lie, and give no single point of a "
-                "continuous law a probability of its own.",
+                f"{total}, not 1, over its support ({self.support}). Likelihoods, forecasts and "
+                f"simulations will be wrong. Include the whole normalising constant, {remedy}.",
             )
         if not mesh.error < 10 * _TOLERANCE:
             return Verdict(None, "The density could not be integrated accurately enough.")

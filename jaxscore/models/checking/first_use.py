@@ -5,7 +5,7 @@ import warnings
 
 from jaxscore.backend.caches import cached
 from jaxscore.backend.kernels import precision
-from jaxscore.errors import ConvergenceWarning
+from jaxscore.errors import SpecificationWarning
 from jaxscore.models.base import Model
 from jaxscore.models.checking.density import Density
 from jaxscore.models.checking.gradient import gradient_fault
@@ -29,7 +29,7 @@ def warn_of_faults(model: Model) -> None:
         level, frame = 1, inspect.currentframe()
         while frame and not is_users(frame):
             level, frame = level + 1, frame.f_back
-        warnings.warn(fault, ConvergenceWarning, stacklevel=level)
+        warnings.warn(fault, SpecificationWarning, stacklevel=level)
 
 
 @cached
