@@ -1,6 +1,6 @@
 """Two von Mises regimes with moving weights and locations, on the buoy data, from 64 starts.
 
-The peer is a Numba likelihood under SciPy's L-BFGS-B with its finite differences. Both climb from
+The peer is a Numba likelihood under SciPy's L-BFGS-B with its finite differences. Both run from
 the same 64 points, with the same tolerance on the gradient and the same most iterations.
 """
 
@@ -16,10 +16,10 @@ from experiments.benchmarks import timing
 from jaxscore import distributions as dist
 from jaxscore.backend.kernels import precision
 from jaxscore.estimation.batch.panel import Panel
-from jaxscore.estimation.batch.scheduler import Engine
+from jaxscore.estimation.batch.scheduler import Scheduler
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.search import Options
-from jaxscore.estimation.starts import Candidates
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.search.candidates import draw_candidates
 from jaxscore.models.scan import Rows
 
 STARTS = 64
@@ -66,22 +66,21 @@ def main() -> None:
     timing.use_cores(1)
     y = reference.paper_series("buoy_static").to_numpy()
     (whole,) = timing.in_turns(lambda: js.fit(MODEL, y, starts=STARTS), rounds=3)
-    engine = Engine(Coordinates(MODEL), Panel.of(MODEL, [Rows(y)]), STARTS)
-    drawn = Candidates.draw(engine, STARTS, 0, {})
-    points, units = drawn.points[0], drawn.units[0]
+    scheduler = Scheduler(Coordinates(MODEL), Panel.of(MODEL, [Rows(y)]), STARTS)
+    drawn = draw_candidates(scheduler, np.arange(1), range(STARTS), 0, {})
 
-    def climb() -> np.ndarray:
-        return engine.run(engine.begin(np.zeros(STARTS, int), points, units), STEPS).view.loglik
+    def optimise() -> np.ndarray:
+        return scheduler.run(drawn.begin(scheduler, np.arange(1)), STEPS).view.loglik
 
-    ours, peer = timing.in_turns(climb, lambda: _peer(points, y), rounds=2)
-    timing.report("DAMM, 64 climbs to the end: jaxscore, warm (s)", ours.warm)
+    ours, peer = timing.in_turns(optimise, lambda: _peer(drawn.points[0], y), rounds=2)
+    timing.report("DAMM, 64 runs to the end: jaxscore, warm (s)", ours.warm)
     timing.report("  Numba with SciPy from the same starts, warm (s)", peer.warm)
     timing.report("  times faster", peer.warm / ours.warm, at_least=3)
     timing.report("js.fit(starts=64), with nested models and restarts, warm (s)", whole.warm)
     timing.report("  times faster than the peer", peer.warm / whole.warm, at_least=3)
     timing.report("  cold, with all compilation (s)", whole.cold)
     timing.report("  the peer, cold (s)", peer.cold)
-    for name, heights in (("64 climbs", ours.result), ("the peer", peer.result)):
+    for name, heights in (("64 runs", ours.result), ("the peer", peer.result)):
         print(
             f"Log-likelihood of {name}: best {heights.max():.3f}, median {np.median(heights):.3f}"
         )

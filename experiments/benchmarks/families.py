@@ -9,19 +9,19 @@ import jaxscore as js
 from experiments.benchmarks.timing import in_turns, use_cores
 from jaxscore import distributions as dist
 from jaxscore.backend.kernels import precision
-from jaxscore.estimation.batch.scheduler import Engine
+from jaxscore.estimation.batch.scheduler import Scheduler
 from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.estimation.starts import Candidates
+from jaxscore.estimation.search.candidates import draw_candidates
 
 
 @precision()
 def nanoseconds(fit: Any) -> float:
     """For one observation's value and gradient in a full batch, the optimiser's share included."""
     count = 2048
-    engine = Engine(Coordinates(fit.model), fit._panel, count)
-    start = Candidates.draw(engine, 1, 0, dict(fit.params))
-    points, units = (part[0].repeat(count, 0) for part in (start.points, abs(start.units)))
-    (timing,) = in_turns(lambda: engine.evaluate(np.zeros(count, int), points, units))
+    scheduler = Scheduler(Coordinates(fit.model), fit._panel, count)
+    start = draw_candidates(scheduler, np.arange(1), range(1), 0, dict(fit.params))
+    points, scales = (part[0, :1].repeat(count, 0) for part in (start.points, abs(start.scales)))
+    (timing,) = in_turns(lambda: scheduler.evaluate(np.zeros(count, int), points, scales))
     return 1e9 * timing.warm / count / fit._panel.lengths[0]
 
 
@@ -33,7 +33,7 @@ def row(model: Any, y: Any) -> dict[str, float]:
         "parameters": fit.nparams,
         "cold s": timing.cold,
         "warm ms": 1e3 * timing.warm,
-        "climbs": fit._found.starts.sum(),
+        "runs": fit._found.starts.sum(),
         "their evaluations": fit._found.steps.sum(),
         "ns an observation": nanoseconds(fit),
     }

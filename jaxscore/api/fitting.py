@@ -9,9 +9,9 @@ from jaxscore.backend.kernels import precision
 from jaxscore.data.panels import Checked, split_panel, split_regressors
 from jaxscore.data.series import Observer, warn_if_out_of_order
 from jaxscore.errors import SpecificationError
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
 from jaxscore.models.base import Model
-from jaxscore.models.checks import check_model, checked_values
+from jaxscore.models.checks import check_declarations, check_model, checked_values
 from jaxscore.results.fit import Fit
 from jaxscore.results.fits import Fits
 from jaxscore.results.notes import panel_warning
@@ -22,7 +22,7 @@ _CALLER = 3  # the frame that a warning blames: past this call and its precision
 
 def checked_options(model: Model, fixed: Any = None, start: Any = None, **others: Any) -> Options:
     """The options of a search, once they and the model are known to be valid."""
-    check_model(model)
+    check_declarations(model)
     fixed = checked_values(model, fixed, "fixed")
     if len(fixed) == len(model.parameters) and not model.choices:
         raise SpecificationError("Every parameter is fixed, so use js.evaluate instead of a fit.")
@@ -51,11 +51,12 @@ def fit(
         y: A list, an array or a pandas Series, in time order. NaN is a missing observation.
         x: The regressors that the model names: a DataFrame, or an array in the model's order.
         fixed: Parameters to hold at given values.
-        start: Values, for some or all parameters, from which the first climb starts.
-        starts: How many climbs to make. By default the model decides.
+        start: Values, for some or all parameters, from which the first run of the optimiser starts.
+        starts: How many runs to make from new starting points. By default the search goes on
+            until enough runs agree.
         seed: Seeds the choice of starting points.
         angles: "degrees" or "radians". By default the range of the data decides.
-        max_steps: The evaluations of the likelihood that one climb may spend.
+        max_steps: The evaluations of the likelihood that one run may spend.
         progress: Whether to show a progress bar. By default, on a terminal if the work is long.
         optimizer: An optax optimiser, in place of the built-in quasi-Newton method.
     """
@@ -64,16 +65,18 @@ def fit(
     )
     data = Observer(model, angles)(y, x)
     warn_if_out_of_order(data.labels, _CALLER)
+    check_model(model)
     return Fit.search(model, data, options, progress).warned(_CALLER)
 
 
 @precision()
 def evaluate(model: Model, params: Any, y: Any, *, x: Any = None, angles: str | None = None) -> Fit:
     """A `Fit` at the given parameters, with no search. Its status is "evaluated"."""
-    check_model(model)
+    check_declarations(model)
     values = checked_values(model, params, "params", whole=True)
     data = Observer(model, angles)(y, x)
     warn_if_out_of_order(data.labels, _CALLER)
+    check_model(model)
     return Fit.at(model, data, values)
 
 
@@ -108,7 +111,8 @@ def fit_many(
     observe, many = Observer(model, angles), split_panel(model, ys)
     warn_if_out_of_order(many.labels, _CALLER)
     given = Checked(observe, many, split_regressors(model, x, many.names))
-    with progress_bar(progress, "series" if client else "climbs") as report:
+    check_model(model)
+    with progress_bar(progress, "series" if client else "runs") as report:
         data, optima = read_and_search(model, given, options, report, client)
     fits = Fits(model, many.names, data, optima, options)
     if warning := panel_warning(fits):

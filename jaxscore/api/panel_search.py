@@ -14,9 +14,10 @@ from jaxscore.data.series import Observed, check_estimable
 from jaxscore.errors import DataError
 from jaxscore.estimation.batch.panel import Panel, by_capacity
 from jaxscore.estimation.batch.scheduler import FULL_WIDTH, Progress
-from jaxscore.estimation.climbs import Status
+from jaxscore.estimation.driver import maximise
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options, search
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.runs import Status
 from jaxscore.models.base import Model
 
 _TASK_CELLS = 2**20  # the observations that one task of a cluster carries
@@ -80,12 +81,12 @@ def search_all(
 def _search_on(client: Any, model: Model, panel: Panel, options: Options, report: Any) -> Optima:
     """`search`, with the panel shared out among a cluster's workers if there is a client."""
     if not client:
-        return search(model, panel, options, report)
+        return maximise(model, panel, options, report)
     tasks = max(slot_count(client), len(panel) * panel.capacity // _TASK_CELLS)
     shares = np.array_split(np.arange(len(panel)), max(min(tasks, len(panel) // FULL_WIDTH), 1))
     parts, found = [panel.part(np.s_[rows[0] : rows[-1] + 1]) for rows in shares], []
     report(len(panel), 0)
-    work = functools.partial(search, model, options=options)
+    work = functools.partial(maximise, model, options=options)
     with contextlib.closing(on_cluster(client, work, parts)) as finished:
         for position, optima in finished:
             found.append(optima.renumbered(shares[position]))

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxscore.backend.kernels import precision
 from jaxscore.data.series import Observed, Observer, check_estimable, warn_if_out_of_order
 from jaxscore.errors import ConvergenceWarning, DataError, SpecificationError, unknown
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_declarations, check_model
 from jaxscore.results.fit import Fit

@@ -129,8 +129,10 @@ def _fit(command: Any) -> None:
     group = command.add_argument_group("the search")
     _values(group, "--fixed", "hold a parameter at a value; may repeat")
     _values(group, "--start", "start a parameter at a value; may repeat")
-    _count(group, "--starts", help="how many climbs to make (default: the model decides)")
-    _count(group, "--max-steps", help="the evaluations that one climb may spend")
+    _count(
+        group, "--starts", help="how many runs of the optimiser to make (default: until they agree)"
+    )
+    _count(group, "--max-steps", help="the evaluations that one run may spend")
     _count(group, "--seed", help="seeds the starting points (default: 0)")
     _reading(command, "the file that holds them, matched by time (default: DATA)")
 

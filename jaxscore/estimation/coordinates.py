@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore.backend.elementary import natively
+from jaxscore.backend.margins import margins
 from jaxscore.models.base import Model, Params
 from jaxscore.parameters.constraints import Constraint
 from jaxscore.parameters.domains import Domain, real
@@ -82,6 +83,22 @@ class Coordinates:
         """The parameters at `point`."""
         pairs = enumerate(zip(self.names, self.domains, strict=True))
         return self.from_working({name: domain.from_link(point[i]) for i, (name, domain) in pairs})
+
+    @natively()
+    def margins(self, point: Array) -> Array:
+        """How far `point` is inside each condition that does not hold by construction."""
+
+        def conditions(params: Params) -> list[Array]:
+            enforced = [c for c in self.model.joint_constraints if c not in self.constraints]
+            holds = [c.admits([params[name] for name in c.names]) for c in enforced]
+            return [*holds, *self.model.requirements(params).values()]
+
+        return margins(conditions, self.decode(point))
+
+    def log_margins(self, point: Array) -> Array:
+        """The log barrier. A margin that fixed parameters hold at 0 has no part in it."""
+        found = self.margins(point)
+        return jnp.log(jnp.where((found > 0) & (found < jnp.inf), found, 1)).sum()
 
     @natively()
     def encode(self, params: Params) -> Array:

@@ -1,34 +1,20 @@
-"""Turns finished climbs into ranked optima: labels, boundaries, flaws and repeats."""
+"""Where the runs of a search ended."""
 
 import dataclasses
-from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxscore.backend.elementary import wrap
-from jaxscore.backend.kernels import Kernel, fused
-from jaxscore.backend.threads import in_threads
-from jaxscore.estimation.batch.scheduler import Engine
-from jaxscore.estimation.climbs import Climbs, Status
-from jaxscore.estimation.coordinates import Coordinates
-from jaxscore.models.base import Model
-from jaxscore.models.scan import Rows
+from jaxscore.estimation.runs import Status, same_maximum
 
-_SAME_LOGLIK = 1e-4
-# On the link scale: how far a coordinate must run to be on an edge, and how far if the
-# likelihood is also flat in it, with a standard error above the last figure.
-_FAR, _FAR_IF_FLAT, _FLAT = 16.0, 5.0, 10.0
+_CONFIRMING = 3  # runs
 
 
 @dataclass(frozen=True)
 class Optima:
-    """Where climbs ended, with a row for each. Columns of `params` follow `Coordinates.names`."""
+    """Where runs ended, with a row for each. Columns of `params` follow `Coordinates.names`."""
 
     series: np.ndarray
     loglik: np.ndarray
@@ -39,7 +25,7 @@ class Optima:
     flaw: np.ndarray
     """Why the optimum is passed over, or ""."""
     starts: np.ndarray
-    """How many climbs ended here."""
+    """How many runs ended here."""
     steps: np.ndarray
     """The evaluations that they spent."""
 
@@ -78,108 +64,43 @@ class Optima:
 
     @property
     def standing(self) -> np.ndarray:
-        """0 for a sound maximum; more for a flawed one, an unfinished climb, or no likelihood."""
+        """0 for a sound maximum; more for a flawed one, an unfinished run, or no likelihood."""
         return (self.flaw != "") + 2 * ~self.converged + 4 * ~np.isfinite(self.loglik)
 
-    def distinct(self, choices: int = 0) -> Self:
-        """One row for each optimum. Within a series the one to report is first, then the rest.
+    def distinct(self, choices: int = 0) -> tuple[Self, np.ndarray]:
+        """One row for each optimum, and where it stood. Each series' best comes first.
 
         Optima that differ in the last `choices` columns stay apart, even if they are equally high.
         """
-        standing, height = self.standing, np.nan_to_num(self.loglik, neginf=-1e300)
+        standing = self.standing
+        height = np.nan_to_num(self.loglik, neginf=np.finfo(self.loglik.dtype).min / 2)
         order = np.lexsort((-height, standing, self.series))
         apart = (np.diff(self.series[order]) != 0) | (np.diff(standing[order]) != 0)
-        apart |= abs(np.diff(height[order])) > _SAME_LOGLIK
+        apart |= ~same_maximum(np.diff(height[order]), height[order][1:])
         if choices:
             settings = np.nan_to_num(self.params[order, -choices:])
             pattern = np.unique(settings, axis=0, return_inverse=True)[1].ravel()
             within = np.lexsort((-pattern, np.cumsum(np.concatenate([[True], apart]))))
             order, apart = order[within], apart | (np.diff(pattern[within]) != 0)
         heads = np.flatnonzero(np.concatenate([[True], apart]))
-        # The earliest climb stands for its repeats, so that more starts do not move an estimate.
-        kept = self[np.minimum.reduceat(order, heads)]
+        # The earliest run stands for its repeats, so that more starts do not move an estimate.
+        rows = np.minimum.reduceat(order, heads)
         starts, steps = (
             np.add.reduceat(count[order], heads) for count in (self.starts, self.steps)
         )
-        return dataclasses.replace(kept, starts=starts, steps=steps)
+        return dataclasses.replace(self[rows], starts=starts, steps=steps), rows
+
+    def runs_made(self, choices: int = 0) -> np.ndarray:
+        """For each row, how many runs its series had under the same last `choices` columns."""
+        keys = np.column_stack([self.series, np.nan_to_num(self.params[:, ::-1][:, :choices])])
+        groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel() if choices else self.series
+        return np.bincount(groups, self.starts).astype(int)[groups]
+
+    def unconfirmed(self, choices: int = 0) -> np.ndarray:
+        """Whether each row is a sound maximum that very few runs reached, and most did not."""
+        minority = 2 * self.starts < self.runs_made(choices)
+        return (self.standing == 0) & (self.starts < _CONFIRMING) & minority
 
     def best(self) -> Self:
         """The optimum to report for each series, after `distinct`."""
         return self[np.diff(self.series, prepend=-1) != 0]
-
-
-@Kernel
-def _inspect(
-    coordinates: Coordinates, vectors: Array, slots: Array, block: Rows
-) -> tuple[Array, Array, dict[str, Array]]:
-    model = coordinates.model
-
-    def one(vector: Array, slot: Array, block: Rows) -> tuple[Array, Array, dict[str, Array]]:
-        params = coordinates.as_dict(vector)
-        relabelled = coordinates.as_vector(params | dict(model.relabel(params)))
-        # A fixed parameter belongs to its regime, so such regimes keep their labels.
-        vector = jnp.where(((relabelled == vector) | coordinates.free).all(), relabelled, vector)
-        params = coordinates.as_dict(vector)
-        flaws = model.flaws(params, jax.tree.map(lambda part: part[slot], block))
-        return vector, coordinates.encode(params), OrderedDict(flaws)
-
-    return fused(jax.vmap(one, (0, 0, None)))(vectors, slots, block)
-
-
-def _inspected(engine: Engine, climbs: Climbs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Relabelled parameters, their coordinates, and the first flaw of each."""
-    params, points = climbs.view.params.copy(), climbs.view.point.copy()
-    flaw, kind = np.full(len(climbs), "", object), type(engine.coordinates.model)
-    if kind.relabel is Model.relabel and kind.flaws is Model.flaws:
-        return params, points, flaw
-    lanes = engine.lanes
-
-    def inspect(first: int) -> None:
-        rows = np.arange(first, min(first + lanes, len(climbs)))
-        series, slots = np.unique(climbs.series[rows], return_inverse=True)
-        block = engine.panel.take(series, min(engine.block, lanes))
-        vectors = np.resize(params[rows], (lanes, climbs.size))
-        *results, flaws = jax.device_get(
-            _inspect(engine.coordinates, vectors, np.resize(slots, lanes), block)
-        )
-        params[rows], points[rows] = (result[: len(rows)] for result in results)
-        for reason, applies in reversed(flaws.items()):
-            flaw[rows[applies[: len(rows)]]] = reason
-
-    in_threads(inspect, range(0, len(climbs), lanes))
-    return params, points, flaw
-
-
-def review(engine: Engine, climbs: Climbs, origins: np.ndarray) -> Optima:
-    """The end of each climb. `origins` is an ordinary point for each series."""
-    coordinates, view = engine.coordinates, climbs.view
-    distance = abs(view.point - origins[climbs.series] * (coordinates.ends == 1))
-    flat = (distance > _FAR_IF_FLAT) & (view.variance > _FLAT**2)
-    edges = (
-        (coordinates.ends > 0)
-        & ((distance > _FAR) | flat)
-        & (view.status == Status.CONVERGED)[:, None]
-    )
-    status = np.where(edges.any(1), Status.BOUNDARY, view.status).astype(int)
-
-    params, points, flaw = _inspected(engine, climbs)
-    moved = np.flatnonzero(edges.any(1) & (params != view.params).any(1))
-    # An edge travels with its value, or for a weight shows in how extreme the new one is.
-    carried = (params[moved, :, None] == view.params[moved, None]) & edges[moved, None]
-    edges[moved] = carried.any(2) | ((coordinates.ends == 2) & (abs(points[moved]) > 8))
-
-    angles = [domain.circular for domain in coordinates.domains]
-    params[:, angles] = wrap(params[:, angles])
-    unusable = ~np.isfinite(view.loglik) | ~np.isfinite(params).all(1)
-    status[unusable], params[unusable] = Status.FAILED, np.nan
-    starts, steps = np.ones(len(climbs), int), view.steps.astype(int)
-    return Optima(
-        climbs.series,
-        view.loglik.astype(float),
-        status,
-        params.astype(float),
-        edges,
-        flaw,
-        starts,
-        steps,
-    )

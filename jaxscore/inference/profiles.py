@@ -10,8 +10,9 @@ from jax import Array
 from jaxscore.backend.elementary import natively
 from jaxscore.backend.kernels import Kernel, fused
 from jaxscore.estimation.batch.panel import Panel
+from jaxscore.estimation.driver import maximise
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options, search
+from jaxscore.estimation.options import Options
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows, run
 from jaxscore.parameters.domains import Domain
@@ -56,9 +57,9 @@ def logliks(model: Model, panel: Panel, vectors: np.ndarray) -> np.ndarray:
 
 
 def maxima(model: Model, panel: Panel, options: Options, name: str, starts: np.ndarray) -> Optima:
-    """One climb from each row of `starts`, with `name` held at its value there, as one batch."""
+    """One run from each row of `starts`, with `name` held at its value there, as one batch."""
     columns = dict(zip(model.parameters, starts.T, strict=True))
     fixed = {**options.fixed, name: columns[name]}
     start = {other: values for other, values in columns.items() if other not in fixed}
     options = dataclasses.replace(options, fixed=fixed, start=start, starts=1)
-    return search(model, Panel.of(model, [panel.unpadded(0)] * len(starts)), options).best()
+    return maximise(model, Panel.of(model, [panel.unpadded(0)] * len(starts)), options).best()

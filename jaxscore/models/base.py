@@ -169,7 +169,7 @@ class Model(Specification, Lags, Regimes, Choices, Notes, ClosedForms):
     @property
     def search(self) -> Search:
         """The effort that a fit spends by default."""
-        return Search(scouts=16)
+        return Search(scouts=16, rounds=5, restarts=5)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         """One candidate for a series with gaps. The lowest `draw.index` should be the likeliest."""

@@ -15,6 +15,18 @@ from jaxscore.numerics.statistics import centre_and_spread
 from jaxscore.parameters.constraints import Constraint, Simplex
 from jaxscore.parameters.domains import greater_than, positive, real, unit
 
+# Pairs of alpha + beta and alpha, at which the search looks for a second maximum.
+_PROBES = (
+    (0.999, 0.004),
+    (0.998, 0.03),
+    (0.99, 0.01),
+    (0.98, 0.04),
+    (0.9, 0.04),
+    (0.85, 0.12),
+    (0.5, 0.1),
+    (0.15, 0.1),
+)
+
 
 class GARCH(Model):
     """h[t+1] = omega + alpha*(y[t] - mean)^2 + beta*h[t], the variance of a t with `df` degrees.
@@ -75,12 +87,15 @@ class GARCH(Model):
 
     @property
     def search(self) -> Search:
-        return Search(scouts=4)
+        return Search(candidates=4, starts=4, scouts=4, probes=len(_PROBES), rounds=6, agreement=4)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         centre, spread = centre_and_spread(y, 1.0 * ~jnp.isnan(y))
         persistence = draw.first([0.97, 0.9, 0.99, 0.6], 1 - 0.9 * 0.004 ** draw.uniform())
         alpha = persistence * draw.first([0.08, 0.15, 0.04, 0.3], 0.01 * 60 ** draw.uniform())
+        persistence, alpha = jnp.where(
+            draw.index < 0, draw.probe(_PROBES), jnp.stack([persistence, alpha])
+        )
         values = {
             "mean": centre,
             "omega": 1.8 * spread**2 * (1 - persistence),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -23,24 +23,29 @@ class Nested(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """The effort that a fit spends by default."""
+    """The effort that a fit spends by default. A search ends as soon as its runs agree."""
 
     candidates: int = 32
-    """Starting points drawn, of which the most likely are climbed."""
+    """Starting points drawn for `starts` runs. Each run begins at the likeliest of its share."""
     starts: int = 8
-    """Climbs to a maximum."""
+    """Runs of the optimiser in the first round."""
     scouts: int = 0
-    """If positive, the best of this many candidates is climbed first, and a sharp interior
-    maximum found from there ends the search."""
+    """If positive, the likeliest of this many candidates are optimised before that round."""
     generations: int = 0
-    """Rounds of recombination before the climbs. They need `Model.regimes`."""
+    """The most rounds of runs from exchanges of regimes. They need `Model.regimes`."""
     nested: tuple[tuple[Nested, ...], ...] = ()
-    """Simpler models, in stages from the simplest. Half of the climbs start from their maxima."""
+    """Simpler models, in stages from the simplest, from whose maxima further runs start."""
     restarts: int = 0
-    """The most rounds of further climbs from near the best maxima, if the first ones disagree."""
+    """The most rounds of runs from near the best maxima, where the likelihood is rugged."""
     costly_starts: bool = False
-    """Whether each candidate passes over the data many times. Series then draw them one at a time,
-    which gives the same digits in any batch."""
+    """Whether each candidate passes over the data many times, so that they are drawn singly."""
+    rounds: int = 0
+    """The most further rounds of runs from new candidates. Each is twice the last, up to 64."""
+    agreement: int = 8
+    """How many runs must reach the highest maximum, once there is any sign of another."""
+    probes: int = 0
+    """Candidates numbered from -1 down, each of which is candidate 0 with other dynamics. One
+    run is enough if the likelihood is low at all of them."""
 
 
 class Start(NamedTuple):
@@ -78,6 +83,10 @@ class Draw:
         for index, choice in enumerate(planned):
             value = jnp.where(self.index == index, choice, value)
         return value
+
+    def probe(self, planned: Sequence[Any]) -> Array:
+        """The row of `planned` for candidate -1, -2, and so on."""
+        return jnp.asarray(planned)[jnp.clip(-1 - self.index, 0, len(planned) - 1)]
 
 
 def data_scale(support: Domain, y: Array) -> tuple[Array, Array]:

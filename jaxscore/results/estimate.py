@@ -14,11 +14,12 @@ from jaxscore.data.series import Observed, check_estimable
 from jaxscore.errors import SpecificationError, whole_number
 from jaxscore.estimation import derivatives, reports
 from jaxscore.estimation.batch.panel import Panel
-from jaxscore.estimation.climbs import STATUS_NAMES, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.covariance import NO_THEORY, Covariances, covariances
+from jaxscore.estimation.driver import maximise
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options, search
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.runs import STATUS_NAMES, Status, same_maximum
 from jaxscore.models.base import Model
 from jaxscore.results.criteria import Criteria, critical_value
 from jaxscore.results.notes import fit_warning
@@ -53,8 +54,8 @@ class Estimate(Criteria):
         """Fits checked data."""
         panel = Panel.of(model, [data.rows])
         check_estimable(model, data, panel.nobs[0], len(model.parameters) - len(options.fixed))
-        with progress_bar(progress, "climbs") as report:
-            found = search(model, panel, options, report)
+        with progress_bar(progress, "runs") as report:
+            found = maximise(model, panel, options, report)
         return cls(model, data.with_rows(panel.unpadded(0)), found, options)
 
     @classmethod
@@ -190,7 +191,7 @@ class Estimate(Criteria):
     def optima(self) -> pd.DataFrame:
         """Every distinct optimum found, highest first.
 
-        `flaw` says why one is passed over, `starts` how many climbs ended there, and `selected`
+        `flaw` says why one is passed over, `starts` how many runs ended there, and `selected`
         which one this fit is.
         """
         found = self._found[self._listed]
@@ -209,18 +210,30 @@ class Estimate(Criteria):
         chosen = self._listed[whole_number("row", row, 0, len(self._listed) - 1)]
         return type(self)(self._searched, self._data, self._found, self._options, int(chosen))
 
-    def _climb(self, model: Model, start: dict[str, Any], max_steps: int | None) -> Self:
+    def _run_from(self, model: Model, start: dict[str, Any], max_steps: int | None) -> Self:
         fixed = {n: v for n, v in self._options.fixed.items() if n in model.parameters}
         start = {name: value for name, value in start.items() if name not in fixed}
         options = dataclasses.replace(
             self._options, fixed=fixed, start=start, starts=1, max_steps=max_steps
         )
-        return self.search(model, self._data, options).warned(stacklevel=4)
+        return self.search(model, self._data, options)
 
     @precision()
     def resume(self, *, max_steps: int | None = None) -> Self:
-        """Continues the climb from these estimates, for up to `max_steps` more evaluations."""
-        return self._climb(self.model, self._values, max_steps)
+        """Optimises onward from these estimates, for up to `max_steps` more evaluations.
+
+        The log-likelihood never falls.
+        """
+        resumed = self._run_from(self.model, self._values, max_steps)
+        if resumed.loglik < self.loglik:
+            # An estimate on a bound starts just inside it, and rounding can move one off a spike.
+            found = resumed._found
+            if not same_maximum(self.loglik - resumed.loglik, np.float64(self.loglik)):
+                found = self._found[self._row : self._row + 1]
+            kept = {"params": self._vector[None], "edges": found.edges[:, : len(self._vector)]}
+            found = dataclasses.replace(found, loglik=np.array([self.loglik]), **kept)
+            resumed = type(self)(self.model, self._data, found, resumed._options)
+        return resumed.warned(stacklevel=3)
 
     @precision()
     def simplify(self) -> Self:
@@ -235,7 +248,9 @@ class Estimate(Criteria):
                 f"The simpler model may name the fixed parameters differently. Fit {limit.model!r} "
                 "with your own fixed= instead."
             )
-        return self._climb(limit.model, limit.start, self._options.max_steps)
+        return self._run_from(limit.model, limit.start, self._options.max_steps).warned(
+            stacklevel=3
+        )
 
     @precision()
     def summary(self, *, cov: str = "hessian") -> Summary:

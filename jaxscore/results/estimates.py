@@ -11,11 +11,11 @@ from jaxscore.backend.kernels import precision
 from jaxscore.data.series import Observed
 from jaxscore.errors import DataError
 from jaxscore.estimation.batch.panel import Panel, by_capacity
-from jaxscore.estimation.climbs import STATUS_NAMES
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.covariance import covariances
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.runs import STATUS_NAMES
 from jaxscore.models.base import Model
 from jaxscore.results.criteria import Criteria, critical_value
 from jaxscore.results.summary import Summary, panel_summary

@@ -8,6 +8,10 @@ import numpy as np
 
 from jaxscore.errors import ConvergenceWarning, DataWarning
 from jaxscore.estimation.covariance import FIXED
+from jaxscore.estimation.runs import same_maximum
+from jaxscore.estimation.search.soundness import remedy
+from jaxscore.models.checking.gradient import explain_gradient
+from jaxscore.models.checking.own_code import own_parts
 
 if TYPE_CHECKING:
     from jaxscore.results.estimate import Estimate
@@ -19,18 +23,46 @@ _FAILED = (
 )
 
 
+_UNSURE = (
+    "so the search may have missed a higher one. Compare with another seed, search longer with "
+    "starts=, or use a simpler model."
+)
+
+
+def agreement(fit: Estimate) -> tuple[int, int]:
+    """How many runs of the optimiser ended at this fit's estimates, and how many there were."""
+    made = fit._found.runs_made(len(fit._searched.choices))
+    return int(fit._found.starts[fit._row]), int(made[fit._row])
+
+
+def _failure(fit: Estimate) -> str:
+    """Why a fit failed. A user's method may have a gradient that is NaN on this data alone."""
+    if np.isfinite(fit._vector).all() and own_parts(fit.model):
+        return explain_gradient(fit.model, fit._values, fit._panel.one(0)) or _FAILED
+    return _FAILED
+
+
 def _troubles(fit: Estimate) -> list[str]:
-    troubles, flaw = [], fit._found.flaw[fit._row]
-    if fit.status == "max_steps":
+    troubles, found = [], fit._found
+    if flaw := found.flaw[fit._row]:
+        opening = (
+            "This optimum is"
+            if (found.standing == 0).any()
+            else "No sound maximum was found, and the best point is"
+        )
+        troubles.append(f"{opening} degenerate: {flaw}. {remedy(flaw)}")
+    elif fit.status == "max_steps":
         steps = fit._options.steps(fit.model)
         troubles.append(
             f"The fit stopped at max_steps={steps}, so its estimates are not a maximum. "
             f"Continue it with fit.resume(max_steps={4 * steps})."
         )
-    if fit.status == "failed":
-        troubles.append(f"The fit failed: {_FAILED}")
-    if flaw:
-        troubles.append(f"This optimum is degenerate: {flaw}. Try more starts, or a simpler model.")
+    elif fit.status == "failed":
+        troubles.append(f"The fit failed: {_failure(fit)}")
+    if fit._row == 0 and found.unconfirmed(len(fit._searched.choices))[0]:
+        troubles.append(
+            "Only {} of {} runs reached this maximum, ".format(*agreement(fit)) + _UNSURE
+        )
     if np.isfinite(fit._vector).all() and (limit := fit.model.limit(fit._values)):
         troubles.append(f"{limit.reason} Call fit.simplify() to refit it that way.")
     return troubles
@@ -43,17 +75,21 @@ def fit_warning(fit: Estimate) -> Warning | None:
 
 def panel_warning(fits: Estimates) -> Warning | None:
     """The one warning for a panel, if it needs any."""
-    flawed = fits._best.converged & (fits._best.flaw != "")
-    if fits._best.converged.all() and not flawed.any():
+    best, found = fits._best, fits._found
+    unsure = found.unconfirmed(len(fits.model.choices))[np.diff(found.series, prepend=-1) != 0]
+    if not (best.standing.any() or unsure.any()):
         return None
-    status, steps = fits.status.mask(flawed, "flawed"), fits._options.steps(fits.model)
+    status = fits.status.mask(best.flaw != "", "flawed").mask(unsure, "unsure")
+    steps, flaw = fits._options.steps(fits.model), next(filter(None, best.flaw), "")
     problems = fits.problems
     wordings = {
         "bad_data": f"could not be fitted. {' '.join(problems.iloc[:3])} See fits.problems.",
         "max_steps": f"stopped at max_steps={steps}, so their estimates are not maxima. "
         f"Refit with max_steps={4 * steps}, or drop them using fits.converged.",
         "failed": f"failed: {_FAILED}",
-        "flawed": "have only degenerate optima. See the summary of each, or try a simpler model.",
+        "flawed": f"have only degenerate optima, as each one's summary explains. "
+        f"In the first, {flaw}. {remedy(flaw)}",
+        "unsure": f"have a maximum that hardly any run reached, {_UNSURE}",
     }
     parts = []
     for kind, wording in wordings.items():
@@ -84,11 +120,12 @@ def fit_notes(fit: Estimate, reasons: np.ndarray) -> list[str]:
             "the scores stands in for it."
         )
     highest = int(np.argmax(found.loglik))
-    if found.loglik[highest] > fit.loglik + 1e-3:
+    height = found.loglik[highest]
+    if height > fit.loglik and not same_maximum(height - fit.loglik, height):
         why = found.flaw[highest] or (
             "another row of fit.optima was asked for"
             if found.converged[highest]
-            else "the climb to it did not converge; a larger max_steps may settle it"
+            else "the run to it did not converge; a larger max_steps may settle it"
         )
         notes.append(
             f"A higher point (log-likelihood {found.loglik[highest]:.4f}) was passed over: {why}."

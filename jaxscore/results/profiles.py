@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.errors import SpecificationError, distinct_names, unknown, whole_number
-from jaxscore.estimation.climbs import STATUS_NAMES
+from jaxscore.estimation.runs import STATUS_NAMES
 from jaxscore.inference import profiles
 from jaxscore.results.estimate import Estimate
 
@@ -38,7 +38,7 @@ def _slice(fit: Estimate, name: str, values: np.ndarray) -> np.ndarray:
 
 
 def _maximised(fit: Estimate, name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The higher of two climbs to each value: from the slice, and from the likelihood's ridge."""
+    """The higher of two runs to each value: from the slice, and from the likelihood's ridge."""
     covariance, held = fit.cov()[name], _slice(fit, name, values)
     slopes = (covariance / covariance[name]).reindex(fit.params.index).fillna(0).to_numpy()
     ridge = held + np.outer(values - fit.params[name], slopes * (fit.params.index != name))
@@ -47,7 +47,7 @@ def _maximised(fit: Estimate, name: str, values: np.ndarray) -> tuple[np.ndarray
     starts = np.concatenate([held, np.where(possible[:, None], ridge, held)])
     found = profiles.maxima(fit.model, fit._panel, fit._options, name, starts)
     heights = np.where(np.isfinite(found.loglik), found.loglik, -np.inf).reshape(2, -1)
-    # Rounding must not put an unfinished climb above a converged one.
+    # Rounding must not put an unfinished run above a converged one.
     better = np.argmax(heights + 1e-6 * found.converged.reshape(2, -1), 0), np.arange(len(values))
     return heights[better], STATUS_NAMES[found.status.reshape(2, -1)[better]]
 

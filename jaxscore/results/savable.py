@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from jaxscore.data.files import FilePath
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
 from jaxscore.results.estimate import Estimate
 from jaxscore.results.estimates import Estimates
 from jaxscore.saving.document import write_document

@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxscore.estimation import reports
 from jaxscore.inference.dispersion import beats_uniform, goodness_of_fit
-from jaxscore.results.notes import fit_notes, panel_warning
+from jaxscore.results.notes import agreement, fit_notes, panel_warning
 
 if TYPE_CHECKING:
     from jaxscore.results.estimate import Estimate
@@ -104,6 +104,8 @@ def fit_summary(fit: Estimate, cov: str) -> Summary:
         "BIC": f"{fit.bic:.4f}",
         "HQIC": f"{fit.hqic:.4f}",
     }
+    if (runs := agreement(fit))[1]:
+        facts["Runs that agreed"] = "{:,} of {:,}".format(*runs)
     tables = [_estimate_table(fit.params, covariance.errors[0])]
     tables[0].loc[list(fit.fixed), "std error"] = "fixed"
     notes = fit_notes(fit, covariance.reasons[0])

@@ -11,9 +11,9 @@ from jaxscore.data.angles import TURNS, Angles
 from jaxscore.data.files import FilePath, as_path
 from jaxscore.data.series import Observed
 from jaxscore.errors import DataError, SpecificationError
-from jaxscore.estimation.climbs import Status
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.runs import Status
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_model, checked_values
 from jaxscore.models.config import from_config

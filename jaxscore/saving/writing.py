@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxscore.data.series import Observed
 from jaxscore.errors import DataError
-from jaxscore.estimation.climbs import STATUS_NAMES
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.runs import STATUS_NAMES
 from jaxscore.models.base import Model
 from jaxscore.saving.document import plain_number, plain_numbers
 from jaxscore.saving.labels import plain_index, plain_label

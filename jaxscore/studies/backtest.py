@@ -19,6 +19,7 @@ from jaxscore.errors import DataError, SpecificationError, flag, probability, wh
 from jaxscore.estimation.batch.panel import by_capacity, capacity
 from jaxscore.forecasting.origins import laws_at, origins_at
 from jaxscore.models.base import Model
+from jaxscore.models.checks import check_model
 from jaxscore.models.scan import Rows
 from jaxscore.results.fits import Fits
 from jaxscore.results.notes import panel_warning
@@ -77,7 +78,8 @@ def backtest(
     data = _as_first_read(model, data, ends, angles)
     observe = Observer(model, "radians")
     windows = [_window(observe, data, slice(*span)) for span in zip(firsts, ends, strict=True)]
-    with progress_bar(progress, "climbs") as report:
+    check_model(model)
+    with progress_bar(progress, "runs") as report:
         optima = search_all(model, windows, options, report)
     names = data.index[ends] if data.index[ends].is_unique else pd.Index(ends)
     fits = Fits(model, names, windows, optima, options)

@@ -12,7 +12,7 @@ from jaxscore.api.fitting import checked_options
 from jaxscore.data.regressors import check_independent, simulation_regressors
 from jaxscore.errors import SpecificationError, checked_seed, unknown, whole_number
 from jaxscore.estimation.covariance import KINDS
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_model, checked_values
 from jaxscore.models.scan import Rows

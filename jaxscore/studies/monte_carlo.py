@@ -54,7 +54,7 @@ def monte_carlo(
         fixed: Parameters that each fit holds at given values.
         start: By default fits start from the data, where it is safe from the estimates of the
             first replications. "data" searches each replication exactly as `js.fit` would,
-            "truth" makes one climb from the true values, and a dict gives starting values.
+            "truth" makes one run from the true values, and a dict gives starting values.
         starts: As in `js.fit`.
         max_steps: As in `js.fit`.
         cov: The covariance behind the intervals' coverage, as in `Fit.cov`, or None for none.

@@ -2,18 +2,21 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxscore.backend.kernels import precision
 from jaxscore.errors import DataError
 from jaxscore.estimation.batch.panel import Panel, aligned, capacity
-from jaxscore.estimation.batch.scheduler import FULL_WIDTH
-from jaxscore.estimation.climbs import Status
+from jaxscore.estimation.batch.scheduler import FULL_WIDTH, Scheduler
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.covariance import covariances
-from jaxscore.estimation.guided import Guide, can_be_guided, full_search, guided_search, learn_guide
+from jaxscore.estimation.driver import learn_plan, maximise
 from jaxscore.estimation.optima import Optima
+from jaxscore.estimation.runs import Status
+from jaxscore.estimation.search.pilot import can_learn
+from jaxscore.estimation.search.plan import Round
 from jaxscore.forecasting import simulation
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
@@ -23,6 +26,16 @@ from jaxscore.studies.statistic import statistic_values
 
 PILOT = 64
 """The first replications, which always get the full search and from which the others learn."""
+
+
+class Learnt(NamedTuple):
+    """What the pilot replications teach about one model."""
+
+    found: Optima
+    """Their own best optima."""
+    rounds: list[Round] | None
+    """The plan of the later replications, if it is not the usual one."""
+
 
 Block = dict[str, np.ndarray]
 """Arrays with a row for each replication. Those of the second model are called `params1`, ..."""
@@ -78,36 +91,40 @@ def _panel(design: Design, model: Model, ys: np.ndarray, rows: np.ndarray) -> Pa
     return Panel(parts, one.lengths.repeat(len(y)), one.nobs.repeat(len(y)))
 
 
-def learn_guides(design: Design) -> list[Guide | None]:
+def learn_plans(design: Design) -> list[Learnt | None]:
     """What the pilot replications teach about each model."""
-    guides: list[Guide | None] = [None] * len(design.estimators)
+    plans: list[Learnt | None] = [None] * len(design.estimators)
     ys = None
     for i, one in enumerate(design.estimators):
-        if design.start == "pilot" and can_be_guided(one.model, one.options):
+        if design.start == "pilot" and can_learn(one.model, one.options):
             ys = _simulated(design, range(PILOT)) if ys is None else ys
             if _usable(design, one.model, ys).all():
                 with precision(design.dtype == "float64"):
                     panel = _panel(design, one.model, ys, np.arange(PILOT))
-                    guides[i] = learn_guide(one.model, panel, one.options)
-    return guides
+                    found = maximise(one.model, panel, one.options, as_batch=True).best()
+                    plans[i] = Learnt(found, learn_plan(one.model, panel, one.options, found))
+    return plans
 
 
 def _fitted(
-    design: Design, one: Estimator, guide: Guide | None, ys: np.ndarray, first: int
+    design: Design, one: Estimator, learnt: Learnt | None, ys: np.ndarray, first: int
 ) -> Optima:
     """The best optimum of each series, of which the first is replication `first`."""
     model, usable = one.model, _usable(design, one.model, ys)
     parts = []
     if len(rows := np.flatnonzero(usable)):
         panel = _panel(design, model, ys, rows)
-        unguided = len(rows) if guide is None else int(np.searchsorted(first + rows, PILOT))
-        found = []
-        with precision(design.dtype == "float64"):
-            if unguided:
-                found.append(full_search(model, panel.part(np.s_[:unguided]), one.options))
-            if guide is not None and unguided < len(rows):
-                rest = guided_search(model, panel.part(np.s_[unguided:]), one.options, guide)
-                found.append(rest.renumbered(np.arange(unguided, len(rows))))
+        known = int(np.searchsorted(first + rows, PILOT)) if learnt else 0
+        found = (
+            [learnt.found.renumbered(np.arange(PILOT) - first)[first : first + known]]
+            if learnt
+            else []
+        )
+        if known < len(rows):
+            rest, rounds = panel.part(np.s_[known:]), learnt.rounds if learnt else None
+            with precision(design.dtype == "float64"):
+                own = maximise(model, rest, one.options, rounds=rounds, as_batch=True)
+            found.append(own.best().renumbered(np.arange(known, len(rows))))
         best = matched(design, one, panel, Optima.join(found))
         # The model's own check can cost as much as a fit, so it only explains a troubled one.
         for i in np.flatnonzero(best.status != Status.CONVERGED).tolist():
@@ -140,22 +157,43 @@ def standard_errors(design: Design, block: Block) -> Block:
     return _errors(design, _simulated(design, numbers), block)
 
 
+def recomputed(design: Design, block: Block) -> Block:
+    """The log-likelihoods and statistics of a block at its own estimates, with no search."""
+    ys = _simulated(design, range(block["replication"][0], block["replication"][-1] + 1))
+    again = _statistics(design, block, ys)
+    for i, one in enumerate(design.estimators):
+        rows, loglik = np.flatnonzero(np.isfinite(block[f"loglik{i}"])), block[f"loglik{i}"].copy()
+        if len(rows):
+            held = Coordinates(one.model, frozenset(one.model.parameters))
+            with precision(design.dtype == "float64"):
+                scheduler = Scheduler(held, _panel(design, one.model, ys, rows), len(rows))
+                loglik[rows] = scheduler.passes(np.arange(len(rows)), block[f"params{i}"][rows])
+        again[f"loglik{i}"] = loglik
+    return again
+
+
+def _statistics(design: Design, block: Block, ys: np.ndarray) -> Block:
+    if design.statistic is None:
+        return {}
+    models = range(len(design.estimators))
+    statuses = [block[f"status{i}"] for i in models]
+    converged = np.isin(statuses, (Status.CONVERGED, Status.BOUNDARY))
+    estimates = [block[f"params{i}"] for i in models]
+    values = statistic_values(design, estimates, _with_gaps(design, ys)[:, : design.n])
+    return {"statistics": np.where(converged[..., None].all(0), values, np.nan)}
+
+
 def replicate(
-    design: Design, guides: Iterable[Guide | None], with_errors: bool, numbers: range
+    design: Design, plans: Iterable[Learnt | None], with_errors: bool, numbers: range
 ) -> Block:
     """The results of the replications `numbers`."""
     ys, block = _simulated(design, numbers), {"replication": np.arange(numbers.start, numbers.stop)}
-    converged = np.ones(len(ys), bool)
-    for i, (one, guide) in enumerate(zip(design.estimators, guides, strict=True)):
-        found = _fitted(design, one, guide, ys, numbers.start)
+    for i, (one, learnt) in enumerate(zip(design.estimators, plans, strict=True)):
+        found = _fitted(design, one, learnt, ys, numbers.start)
         found = dataclasses.replace(found, status=found.status.astype(np.int8))
         block |= {f"{k}{i}": getattr(found, k) for k in ("params", "loglik", "status", "edges")}
         block[f"flawed{i}"] = found.flaw != ""
-        converged &= found.converged
-    if design.statistic is not None:
-        estimates = [block[f"params{i}"] for i in range(len(design.estimators))]
-        values = statistic_values(design, estimates, _with_gaps(design, ys)[:, : design.n])
-        block["statistics"] = np.where(converged[:, None], values, np.nan)
+    block |= _statistics(design, block, ys)
     return block | (_errors(design, ys, block) if with_errors else {})
 
 

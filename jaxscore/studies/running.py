@@ -15,15 +15,16 @@ from jaxscore.backend.kernels import platform, precision
 from jaxscore.backend.threads import in_threads, thread_count
 from jaxscore.errors import whole_number
 from jaxscore.estimation.batch.panel import capacity
-from jaxscore.estimation.choices import pattern_count
-from jaxscore.estimation.guided import Guide
+from jaxscore.estimation.search.choices import pattern_count
 from jaxscore.results.progress import progress_bar
 from jaxscore.studies.design import Design
 from jaxscore.studies.replications import (
     PILOT,
     Block,
+    Learnt,
     joined,
-    learn_guides,
+    learn_plans,
+    recomputed,
     replicate,
     rows_of,
     standard_errors,
@@ -40,9 +41,9 @@ def _block_size(design: Design, count: int, slots: int) -> int:
     """Blocks that bound memory and the work that a kill loses, and that keep every slot busy."""
     cells = (_CPU_CELLS if platform() == "cpu" else _GPU_CELLS) * len(devices())
     efforts = [(one.options.effort(one.model), one.model) for one in design.estimators]
-    climbs = sum((1 if e.scouts else e.starts) * pattern_count(model) for e, model in efforts)
+    runs = sum((1 if e.scouts else e.starts) * pattern_count(model) for e, model in efforts)
     fitting = cells // capacity(design.n)
-    most = max(fitting // climbs, min(fitting, _GRAIN), 1)
+    most = max(fitting // runs, min(fitting, _GRAIN), 1)
     size = -(-count // (slots * -(-count // (most * slots))))
     return -(-size // _GRAIN) * _GRAIN if most >= _GRAIN else size
 
@@ -54,14 +55,14 @@ def _split(numbers: np.ndarray, size: int) -> list[range]:
     return [span[first : first + size] for span in spans for first in range(0, len(span), size)]
 
 
-class _Guides:
-    """A pilot's guides, learnt by the first thread that asks while the others simulate."""
+class _Pilot:
+    """A pilot's plans, learnt by the first thread that asks while the others simulate."""
 
     def __init__(self, design: Design) -> None:
-        self._learnt = functools.cache(lambda: learn_guides(design))
+        self._learnt = functools.cache(lambda: learn_plans(design))
         self._lock = threading.Lock()
 
-    def __iter__(self) -> Iterator[Guide | None]:
+    def __iter__(self) -> Iterator[Learnt | None]:
         with self._lock:
             return iter(self._learnt())
 
@@ -95,16 +96,15 @@ class Plan:
         for block in blocks:
             lacking[block["replication"][block["replication"] < self.replications]] = False
         missing = np.flatnonzero(lacking)
-        sample = rows_of(blocks[0], np.s_[:_RECHECKED]) if blocks else None
-        guides: Any = [None] * len(design.estimators)
-        if max(missing.max(initial=0), sample["replication"][-1] if sample else 0) >= PILOT:
-            guides = self._one(learn_guides, design) if self.client else _Guides(design)
+        plans: Any = [None] * len(design.estimators)
+        if missing.max(initial=0) >= PILOT:
+            plans = self._one(learn_plans, design) if self.client else _Pilot(design)
         if store:
-            if sample:
-                self._recheck(store, sample, guides)
+            if blocks:
+                self._recheck(store, rows_of(blocks[0], np.s_[:_RECHECKED]))
             store.begin(notes, damaged)
         # Standard errors cost as much as the fits, so they wait unless this is their only chance.
-        work = functools.partial(replicate, design, guides, bool(store or self.client))
+        work = functools.partial(replicate, design, plans, bool(store or self.client))
         with progress_bar(progress, "replications") as report:
             report(self.replications, self.replications - len(missing))
 
@@ -114,7 +114,7 @@ class Plan:
                 blocks.append(block)
                 report(0, len(block["replication"]))
 
-            self._each(work, _split(missing, self._size(len(missing))), keep, guides)
+            self._each(work, _split(missing, self._size(len(missing))), keep, plans)
         return rows_of(joined(blocks), np.s_[: self.replications])
 
     def _size(self, count: int) -> int:
@@ -125,7 +125,7 @@ class Plan:
         return dict(on_cluster(self.client, function, [item]))[0] if self.client else function(item)
 
     def _each(
-        self, work: Callable, spans: Sequence[range], keep: Callable[[Block], None], guides: Any
+        self, work: Callable, spans: Sequence[range], keep: Callable[[Block], None], plans: Any
     ) -> None:
         if self.client:
             with contextlib.closing(on_cluster(self.client, work, spans)) as finished:
@@ -135,15 +135,17 @@ class Plan:
             keep(work(spans[0]))
         elif spans:
             # The first job has no span: it learns the pilot while the first blocks are simulated.
-            in_threads(lambda span: keep(work(span)) if span else list(guides), [None, *spans])
+            in_threads(lambda span: keep(work(span)) if span else list(plans), [None, *spans])
 
-    def _recheck(self, store: Store, stored: Block, guides: Any) -> None:
-        """Computes a few stored replications again, since a description cannot hold code."""
-        numbers = range(stored["replication"][0], stored["replication"][-1] + 1)
-        again = self._one(functools.partial(replicate, self.design, guides, False), numbers)
-        for name in (name for name in again if name.startswith(("loglik", "statistics"))):
+    def _recheck(self, store: Store, stored: Block) -> None:
+        """Evaluates a few stored estimates again, since a description cannot hold code.
+
+        It makes no search, so a release whose search differs can extend the study.
+        """
+        again = self._one(functools.partial(recomputed, self.design), stored)
+        for name in again:
             agree = np.isclose(again[name], stored[name], rtol=1e-5, atol=1e-3, equal_nan=True)
-            # Other hardware rounds differently, which may send the odd fit to another maximum.
+            # Rounding alone can change the likelihood of the odd fit whose filter is unstable.
             if (agree.mean(0) <= 0.5).any():
                 raise store.refusal(
                     "its description is the same, but its replications come out differently now, "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.errors import DataError, SpecificationError, unknown
-from jaxscore.estimation.climbs import STATUS_NAMES, Status
+from jaxscore.estimation.runs import STATUS_NAMES, Status
 from jaxscore.results.criteria import Criteria, critical_value
 from jaxscore.results.summary import Summary
 from jaxscore.studies.moments import accuracy, centred, mean_and_error

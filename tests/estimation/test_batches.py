@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxscore as js
-from jaxscore.estimation import search
+from jaxscore.estimation import driver
 from tests.catalogue.core import BETA_T, CIRCULAR
 
 pytestmark = pytest.mark.optimised
@@ -160,7 +160,7 @@ def test_an_equal_model_on_data_of_a_similar_length_compiles_nothing(angles, pan
 
 def test_threads_that_each_take_shares_of_a_panel_change_nothing(angles, panel, monkeypatch):
     monkeypatch.setenv("JAXSCORE_THREADS", "2")
-    monkeypatch.setattr(search, "_LEAST_SHARE", 10)
+    monkeypatch.setattr(driver, "_LEAST_SHARE", 10)
     ys = angles.copy()
     ys[60] = 1.0
     with pytest.warns(js.DataWarning, match="Series 60 is constant"):

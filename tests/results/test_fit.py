@@ -69,7 +69,7 @@ def test_optima_are_distinct_and_best_first():
     fit = js.fit(CIRCULAR.model, y, starts=16)
     assert len(fit.optima) > 1
     assert (fit.optima["loglik"].diff()[1:] < -1e-4).all()
-    assert fit.optima["loglik"][0] == fit.loglik
+    assert fit.optima.query("flaw == ''")["loglik"].iloc[0] == fit.loglik
     second = fit.optimum(1)
     assert js.evaluate(CIRCULAR.model, second.params, y).loglik == pytest.approx(second.loglik)
 

@@ -22,9 +22,9 @@ import jaxscore as js
 from jaxscore import distributions as dist
 from jaxscore.cli.settings import ModelFile
 from jaxscore.data.series import Observer
-from jaxscore.estimation.climbs import Status
 from jaxscore.estimation.optima import Optima
-from jaxscore.estimation.search import Options
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.runs import Status
 from jaxscore.saving.document import VERSION
 from tests import catalogue
 from tests.catalogue.core import BETA_T, CIRCULAR, USER_GARCH, Gumbel

@@ -12,7 +12,7 @@ import jaxscore as js
 from jaxscore.backend.kernels import precision
 from jaxscore.estimation.batch.kernel import advance
 from jaxscore.estimation.batch.panel import Panel
-from jaxscore.estimation.batch.scheduler import Engine
+from jaxscore.estimation.batch.scheduler import Scheduler
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.forecasting.simulation import Design, block_of_paths
 from jaxscore.models.scan import Rows
@@ -55,12 +55,14 @@ def lowered(model, params, n=40):
     """The optimiser's kernel, which holds the likelihood and its gradient, and the sampler's."""
     y = np.full((n, *model.support.shape), model.support.interior)
     x = np.ones((n, len(model.regressors))) if model.regressors else None
-    engine = Engine(Coordinates(model), Panel.of(model, [Rows(y, x)] * 2), 64)
+    scheduler = Scheduler(Coordinates(model), Panel.of(model, [Rows(y, x)] * 2), 64)
     points = np.zeros((2, len(model.parameters)))
-    _, call = engine._queued(engine.begin(np.arange(2), points, points), np.arange(2), last=True)
+    _, call = scheduler._queued(
+        scheduler.begin(np.arange(2), points, points), np.arange(2), last=True
+    )
     values = {name: np.float64(value) for name, value in params.items()}
     drawing = (values, np.int64(0), np.arange(64, dtype=np.uint32), None, x)
-    return for_cuda(advance, engine.program, *call), for_cuda(
+    return for_cuda(advance, scheduler.program, *call), for_cuda(
         block_of_paths, Design(model, n), *drawing
     )
 

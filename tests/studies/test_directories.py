@@ -14,7 +14,7 @@ import pytest
 
 import jaxscore as js
 from jaxscore.backend.kernels import precision
-from jaxscore.estimation.climbs import STATUS_NAMES
+from jaxscore.estimation.runs import STATUS_NAMES
 from jaxscore.studies import running
 from jaxscore.studies.design import checked_design
 from tests.studies.examples import NORMAL, STANDARD, assert_same, circular, in_process, normal

@@ -111,7 +111,7 @@ def test_diffuse_angles_reach_the_maximum_near_the_truth():
 
 
 def test_a_location_that_wanders_round_the_circle_leaves_no_fit_on_the_wrong_lap():
-    """One sharp climb ends 25 to 80 too low in about one of these series in 300."""
+    """One sharp run ends 25 to 80 too low in about one of these series in 300."""
     design = (CIRCULAR.model, CIRCULAR.params | {"loc.phi": 0.98}, 500, 1000)
     found, helped = (js.monte_carlo(*design, burn_in=50, start=s) for s in (None, "truth"))
     assert (found.loglik > helped.loglik - 1e-3).all()

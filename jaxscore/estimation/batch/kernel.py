@@ -1,4 +1,4 @@
-"""The optimiser's kernel: a fixed number of lanes that take climbs from a queue on the device."""
+"""The optimiser's kernel: a fixed number of lanes that take runs from a queue on the device."""
 
 import functools
 from dataclasses import dataclass
@@ -12,11 +12,12 @@ from jax import Array, lax
 from jaxscore.backend.elementary import natively
 from jaxscore.backend.kernels import Kernel, fused, fusing
 from jaxscore.estimation.batch.likelihood import LaneLikelihood
-from jaxscore.estimation.climbs import Climb, Status, unpack
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.optimizers.bfgs import BFGS
 from jaxscore.estimation.optimizers.optax import Optax
-from jaxscore.models.scan import Rows, run
+from jaxscore.estimation.runs import Run, Status, unpack
+from jaxscore.models import scan
+from jaxscore.models.scan import Rows
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,16 @@ class Program:
     coordinates: Coordinates
     optimiser: BFGS | Optax
     lanes: int
+    barrier: bool = False
+    """Whether runs maximise the likelihood plus `Run.barrier` times the log of each margin."""
 
 
 class Queue(NamedTuple):
-    """The climbs of one call."""
+    """The runs of one call."""
 
     table: Any
     series: Any
-    """Each climb's row in the block of data."""
+    """Each run's row in the block of data."""
     lengths: Any
     count: Any
     """How many rows of the table are real."""
@@ -63,27 +66,27 @@ def _load(columns: Rows, block: Rows, wanted: Array, held: Array) -> Rows:
     return lax.fori_loop(0, len(wanted), load, columns)
 
 
-def _tick(program: Program, climb: Climb, columns: Rows, loglik: Array, gradient: Array) -> Climb:
+def _tick(program: Program, run: Run, columns: Rows, loglik: Array, gradient: Array) -> Run:
     """One step of the optimiser in every lane, given the evaluation at its trial point."""
     coordinates, optimiser = program.coordinates, program.optimiser
 
     def objective(lane: Array, point: Array) -> Array:
         params, rows = coordinates.decode(point), jax.tree.map(lambda a: a[..., lane], columns)
-        total = run(coordinates.model, params, rows).terms.sum()
+        total = scan.run(coordinates.model, params, rows).terms.sum()
         return jnp.where(coordinates.model.admits(params), total, -jnp.inf)
 
     moved = optimiser.tick(
-        coordinates, climb, loglik, jnp.where(climb.unit > 0, gradient, 0), objective
+        coordinates, run, loglik, jnp.where(run.scale > 0, gradient, 0), objective
     )
-    spent = (moved.status == Status.RUNNING) & (climb.steps + 1 >= climb.budget)
+    spent = (moved.status == Status.RUNNING) & (run.steps + 1 >= run.budget)
     return moved._replace(
-        status=jnp.where(spent, Status.MAX_STEPS, moved.status), steps=climb.steps + 1
+        status=jnp.where(spent, Status.MAX_STEPS, moved.status), steps=run.steps + 1
     )
 
 
 @Kernel
 def advance(program: Program, queue: Queue, block: Rows) -> Array:
-    """The table after its climbs have run. Those that are unfinished can continue later."""
+    """The table after its runs have run. Those that are unfinished can continue later."""
     return fused(functools.partial(_advance, program))(queue, block)
 
 
@@ -101,13 +104,16 @@ def _advance(program: Program, queue: Queue, block: Rows) -> Array:
         source = jnp.where(busy, rows, rows.min())
         wanted = jnp.where(busy | (held < 0), queue.series[source], held)
         columns = _load(columns, block, wanted, held)
-        climb, length = unpack(table[source].T, size), queue.lengths[source].max()
-        trial = program.optimiser.trial(climb)
+        run, length = unpack(table[source].T, size), queue.lengths[source].max()
+        trial = program.optimiser.trial(run)
         loglik, gradient, room = likelihood.evaluated_in(room, trial, columns, length)
-        climb = _tick(program, climb, columns, loglik, gradient)
-        packed = jnp.concatenate([field.reshape(-1, lanes).astype(table.dtype) for field in climb])
+        if program.barrier:
+            push, slope = jax.vmap(jax.value_and_grad(coordinates.log_margins), -1, -1)(trial)
+            loglik, gradient = loglik + run.barrier * push, gradient + run.barrier * slope
+        run = _tick(program, run, columns, loglik, gradient)
+        packed = jnp.concatenate([field.reshape(-1, lanes).astype(table.dtype) for field in run])
         table = table.at[jnp.where(busy, rows, nowhere)].set(packed.T, mode="drop")
-        rows = jnp.where(busy & (climb.status == Status.RUNNING), rows, nowhere)
+        rows = jnp.where(busy & (run.status == Status.RUNNING), rows, nowhere)
         taken = jnp.minimum(taken + vacant.sum(dtype=jnp.int32), queue.count)
         return table, rows, taken, ticks + 1, wanted, columns, room
 

@@ -22,18 +22,22 @@ from jaxscore.models.scan import Recursion, Rows, after_presample, presample_ter
 _HANDED = 2**21  # numbers; past a cache's size, computing a value again beats reading it back
 
 
-def _lanes(function: Callable) -> Callable:
+def each_lane(function: Callable) -> Callable:
+    """Maps a function over the last axis of everything."""
     return jax.vmap(function, in_axes=-1, out_axes=-1)
 
 
-def _at(stacked: Any, t: Array | int) -> Any:
+def at_index(stacked: Any, t: Array | int) -> Any:
+    """Reads row `t` of every array."""
     return jax.tree.map(
         lambda a: lax.dynamic_index_in_dim(a, t, keepdims=False, allow_negative_indices=False),
         stacked,
     )
 
 
-def _written(stacked: Any, values: Any, t: Array) -> Any:
+def written(stacked: Any, values: Any, t: Array) -> Any:
+    """Puts `values` into row `t` of every array."""
+
     def write(whole: Array, one: Array) -> Array:
         return lax.dynamic_update_index_in_dim(whole, one, t, 0, allow_negative_indices=False)
 
@@ -76,7 +80,7 @@ class LaneLikelihood:
         )
 
     def _row(self, rows: Rows, t: Array) -> Rows:
-        return after_presample(self.model, _at(rows, t), t)
+        return after_presample(self.model, at_index(rows, t), t)
 
     @natively()
     def _prepare(self, point: Array, head: Rows) -> tuple[tuple[Any, Any, Array], Any]:
@@ -112,21 +116,21 @@ class LaneLikelihood:
         """`value_and_gradient`, and `room` for the next evaluation to use again."""
         head = self._head(rows)
         smooth, pull_back, (rest, admitted) = jax.vjp(
-            lambda p: _lanes(self._prepare)(p, head), points, has_aux=True
+            lambda p: each_lane(self._prepare)(p, head), points, has_aux=True
         )
         constants, first, opening = eqx.combine(smooth, rest)
 
         def forward(t: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
             state, stored = carry
-            following, handed = _lanes(self._passes.first)(constants, state, self._row(rows, t))
-            return following, _written(stored, (state, handed), t)
+            following, handed = each_lane(self._passes.first)(constants, state, self._row(rows, t))
+            return following, written(stored, (state, handed), t)
 
         def backward(done: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
             slopes, pull, total = carry
             t = length - 1 - done
-            state, handed = _at(stored, t)
+            state, handed = at_index(stored, t)
             inputs = (constants, state, self._row(rows, t))
-            term, (change, pull) = _lanes(self._passes.second)(inputs, pull, handed, ones)
+            term, (change, pull) = each_lane(self._passes.second)(inputs, pull, handed, ones)
             return jax.tree.map(jnp.add, slopes, change), pull, total + term
 
         ones = jnp.where(jnp.isnan(points[0]), 2, 1).astype(points.dtype) if fusing() else None
@@ -138,12 +142,12 @@ class LaneLikelihood:
 
     def terms(self, points: Array, rows: Rows, length: Array) -> Array:
         """Each observation's term, with time first. Differentiable in forward mode."""
-        smooth, (rest, _) = _lanes(self._prepare)(points, self._head(rows))
+        smooth, (rest, _) = each_lane(self._prepare)(points, self._head(rows))
         constants, first, opening = eqx.combine(smooth, rest)
 
         def forward(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
-            state, term = _lanes(self.recursion.step)(constants, carry[0], self._row(rows, t))
-            return state, _written(carry[1], term, t)
+            state, term = each_lane(self.recursion.step)(constants, carry[0], self._row(rows, t))
+            return state, written(carry[1], term, t)
 
         room = jnp.zeros((len(rows.y), *opening.shape), opening.dtype)
         terms = lax.fori_loop(0, length, forward, (first, room))[1]

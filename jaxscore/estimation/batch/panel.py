@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +33,15 @@ def _padded(arrays: Sequence[np.ndarray], length: int, filler: Any, dtype: Any) 
     for row, array in zip(padded, arrays, strict=True):
         row[: len(array)], row[len(array) :] = array, filler
     return padded
+
+
+class Changes(NamedTuple):
+    """How each series moves from one observed value to the next."""
+
+    number: np.ndarray
+    """The terms, less those that repeat the observation before."""
+    size: np.ndarray
+    """The mean absolute step of each column."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,19 @@ class Panel:
     @property
     def capacity(self) -> int:
         return self.rows.y.shape[1]
+
+    @cached_property
+    def changes(self) -> Changes:
+        """Summarises the steps of each series, a few series at a time to stay in the cache."""
+        y = self.rows.y[:, : self.lengths.max()].reshape(len(self), self.lengths.max(), -1)
+        counts, sizes = [], []
+        for first in range(0, len(self), _COPIED // 4):
+            part = y[first : first + _COPIED // 4]
+            steps = abs(part[:, 1:] - part[:, :-1])
+            counts.append(np.count_nonzero((steps == 0).all(2), axis=1))
+            pairs = np.maximum(np.count_nonzero(steps == steps, axis=1), 1)
+            sizes.append(np.fmax(steps, 0, out=steps).sum(1) / pairs)
+        return Changes(self.nobs - np.concatenate(counts), np.concatenate(sizes))
 
     def part(self, series: slice | np.ndarray) -> Self:
         """Some of the series. A slice makes no copy."""

@@ -1,5 +1,7 @@
-"""The scheduler: feeds climbs to the kernel in blocks, on every core and device."""
+"""The scheduler: feeds runs to the kernel in blocks, on every core and device."""
 
+import copy
+import dataclasses
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -9,60 +11,60 @@ import numpy as np
 from jaxscore.backend.devices import devices, sharded
 from jaxscore.backend.kernels import platform
 from jaxscore.backend.threads import in_threads, stop_if_abandoned, thread_count
+from jaxscore.estimation.batch.filter_pass import filter_passes
 from jaxscore.estimation.batch.kernel import Program, Queue, advance
 from jaxscore.estimation.batch.panel import Panel
-from jaxscore.estimation.climbs import Climbs, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.optimizers.bfgs import BFGS
 from jaxscore.estimation.optimizers.optax import Optax
+from jaxscore.estimation.runs import Runs, Status
 
 Progress = Callable[[int, int], None]
-"""Called with the number of climbs newly queued and newly finished."""
+"""Called with the number of runs newly queued and newly finished."""
 
-_NARROW, _MEDIUM, _WIDE, _GPU = 8, 32, 64, 4096
-FULL_WIDTH = 2 * _NARROW + 1
-"""From this many climbs on, a CPU always runs the same kernel, so results agree to the last bit."""
+_NARROW, _MEDIUM, _WIDE, _GPU = 16, 32, 64, 4096
+FULL_WIDTH = _NARROW + 1
+"""From this many runs on, a CPU always runs the same kernel, so results agree to the last bit."""
 _SMALL_MODEL = 7  # parameters; LLVM unrolls a narrow kernel whole, which past this takes long
 _LANE_CELLS = 2**23  # observations across all lanes of a CPU, which bounds its memory
-_CACHED_CELLS = 2**17  # beyond these, the lanes' data and states overflow a core's own cache
 _BLOCK_CELLS = 2**20  # observations in a block of data
-_MOST_TURNS = 32  # climbs in the queue of one call, for each lane
+_MOST_TURNS = 32  # runs in the queue of one call, for each lane
 _CALL_CELLS = 2**26  # observations evaluated before a call returns to the host
 
 
-def lane_count(climbs: int, capacity: int, size: int) -> int:
-    """The width of a kernel for about this many climbs. Few widths, so that few are compiled."""
-    if climbs < FULL_WIDTH and size <= _SMALL_MODEL:
+def lane_count(runs: int, capacity: int, size: int) -> int:
+    """The width of a kernel for about this many runs. Few widths, so that few are compiled."""
+    if runs < FULL_WIDTH and size <= _SMALL_MODEL:
         lanes = _NARROW
     elif platform() != "cpu":
-        lanes = _GPU if climbs >= _GPU // 4 else _WIDE
+        lanes = _GPU if runs >= _GPU // 4 else _WIDE
     else:
-        lanes = _MEDIUM if size <= _SMALL_MODEL and _WIDE * capacity > _CACHED_CELLS else _WIDE
+        lanes = _MEDIUM if size <= _SMALL_MODEL else _WIDE
     cells = _LANE_CELLS * (1 if platform() == "cpu" else 8)
     while lanes > 1 and lanes * capacity > cells:
         lanes = max(lanes // 8, 1)
     return lanes
 
 
-class Engine:
-    """Runs climbs of one model on one panel."""
+class Scheduler:
+    """Runs runs of one model on one panel."""
 
     def __init__(
         self,
         coordinates: Coordinates,
         panel: Panel,
-        climbs: int,
+        runs: int,
         optimizer: Any = None,
         progress: Progress | None = None,
         batched: bool = False,
     ) -> None:
-        """`climbs` is how many will run at once at most. `optimizer` is an optax one, or None.
+        """`runs` is how many will run at once at most. `optimizer` is an optax one, or None.
 
         `batched` compiles for many series even if this panel has one.
         """
         self.coordinates, self.panel = coordinates, panel
         self.progress = progress or (lambda queued, finished: None)
-        self.lanes = lanes = lane_count(climbs, panel.capacity, len(coordinates.names))
+        self.lanes = lanes = lane_count(runs, panel.capacity, len(coordinates.names))
         self.program = Program(
             coordinates, BFGS() if optimizer is None else Optax(optimizer), lanes
         )
@@ -74,23 +76,34 @@ class Engine:
         fitting = int(np.clip(_BLOCK_CELLS // panel.capacity // lanes, 2, 8))
         self.block = fitting * lanes if batched else 1
         """The number of series in one call of a kernel."""
-        self._shards = len(devices()) if climbs > lanes >= _MEDIUM else 1
+        self._shards = len(devices()) if runs > lanes >= _MEDIUM else 1
 
-    def begin(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
-        """Climbs from these points, which have not been evaluated."""
-        climbs = Climbs.at(series, points, units * self.coordinates.free, self._memory)
-        climbs.view.nobs[:] = self.panel.nobs[series]
-        return climbs
+    def with_barrier(self) -> "Scheduler":
+        """The same scheduler, for runs that a log barrier keeps off the model's constraints."""
+        other = copy.copy(self)
+        other.program = dataclasses.replace(self.program, barrier=True)
+        return other
 
-    def evaluate(self, series: np.ndarray, points: np.ndarray, units: np.ndarray) -> Climbs:
-        """Climbs that have evaluated their starting points, and no more."""
-        return self.run(self.begin(series, points, units), 1)
+    def begin(self, series: np.ndarray, points: np.ndarray, scales: np.ndarray) -> Runs:
+        """Runs from these points, which have not been evaluated."""
+        runs = Runs.at(series, points, scales * self.coordinates.free, self._memory)
+        runs.view.nobs[:] = self.panel.nobs[series]
+        return runs
 
-    def run(self, climbs: Climbs, steps: int) -> Climbs:
-        """Continues each unfinished climb, in place, until it has spent `steps` evaluations."""
-        view = climbs.view
+    def evaluate(self, series: np.ndarray, points: np.ndarray, scales: np.ndarray) -> Runs:
+        """Runs that have evaluated their starting points, and no more."""
+        return self.run(self.begin(series, points, scales), 1)
+
+    def passes(self, series: np.ndarray, points: np.ndarray, *errors: np.ndarray) -> Any:
+        """The log-likelihood at each point, or its `Trace` if `errors` in the state are given."""
+        return filter_passes(self.coordinates, self.panel, self.lanes, series, points, *errors)
+
+    def run(self, runs: Runs, steps: int | np.ndarray) -> Runs:
+        """Continues each unfinished run, in place, until it has spent `steps` evaluations."""
+        view = runs.view
         unfinished = np.isin(view.status, (Status.RUNNING, Status.MAX_STEPS)) & (view.steps < steps)
-        view.status[unfinished], view.budget[unfinished] = Status.RUNNING, steps
+        view.status[unfinished] = Status.RUNNING
+        view.budget[:] = steps
         waiting = np.flatnonzero(unfinished)
         threads = max(min(thread_count(), len(waiting) // self.lanes) // self._shards, 1)
         lock = threading.Lock()
@@ -101,7 +114,7 @@ class Engine:
             # Shares shrink toward the end, so that threads and devices finish together.
             share = max(-(-len(waiting) // (2 * threads * self._shards - 1)), self.lanes)
             offered = np.concatenate([mine, waiting[: min(share, self._rows - len(mine))]])
-            series = climbs.series[offered]
+            series = runs.series[offered]
             rows = offered[np.cumsum(np.diff(series, prepend=-1) != 0) <= self.block]
             # Series that lie close together need no copying.
             close = np.searchsorted(series, series[:1] + self.block).sum()
@@ -117,34 +130,34 @@ class Engine:
                     shares, last = [topped_up(rows) for rows in mine], not len(waiting)
                 if not any(map(len, shares)):
                     return
-                self._call(climbs, [rows for rows in shares if len(rows)], last)
+                self._call(runs, [rows for rows in shares if len(rows)], last)
                 mine = [rows[view.status[rows] == Status.RUNNING] for rows in shares]
                 self.progress(0, sum(map(len, shares)) - sum(map(len, mine)))
 
         in_threads(work, range(threads))
-        return climbs
+        return runs
 
-    def _call(self, climbs: Climbs, shares: list[np.ndarray], last: bool) -> None:
-        """Advances each share of the climbs on a device of its own."""
-        orders, calls = zip(*(self._queued(climbs, rows, last) for rows in shares), strict=True)
+    def _call(self, runs: Runs, shares: list[np.ndarray], last: bool) -> None:
+        """Advances each share of the runs on a device of its own."""
+        orders, calls = zip(*(self._queued(runs, rows, last) for rows in shares), strict=True)
         tables = sharded(advance, self.program, calls, self._shards)
         for rows, table in zip(orders, tables, strict=True):
-            climbs.table[rows] = table[: len(rows)]
+            runs.table[rows] = table[: len(rows)]
 
-    def _queued(self, climbs: Climbs, rows: np.ndarray, last: bool) -> tuple[np.ndarray, tuple]:
+    def _queued(self, runs: Runs, rows: np.ndarray, last: bool) -> tuple[np.ndarray, tuple]:
         """The rows in the order of their queue, and the kernel's arguments."""
-        series, slots = np.unique(climbs.series[rows], return_inverse=True)
-        # Climbs of one series follow each other in one lane, which then keeps its data.
+        series, slots = np.unique(runs.series[rows], return_inverse=True)
+        # Runs of one series follow each other in one lane, which then keeps its data.
         turn = np.arange(len(rows)) - np.searchsorted(np.sort(slots), slots)
         order = np.lexsort((slots, turn, slots // self.lanes))
         rows, slots = rows[order], slots[order]
-        table = np.zeros((self._rows, climbs.table.shape[1]), climbs.table.dtype)
-        table[: len(rows)] = climbs.table[rows]
+        table = np.zeros((self._rows, runs.table.shape[1]), runs.table.dtype)
+        table[: len(rows)] = runs.table[rows]
         indices = np.zeros((2, self._rows), np.int32)
         block, places = self.panel.block_with(series, self.block)
-        indices[:, : len(rows)] = places[slots], self.panel.lengths[climbs.series[rows]]
+        indices[:, : len(rows)] = places[slots], self.panel.lengths[runs.series[rows]]
         ticks = max(_CALL_CELLS // (self.lanes * int(indices[1].max())), 1)
-        # While more climbs wait, the stragglers go back with them and no lane stands idle.
+        # While more runs wait, the stragglers go back with them and no lane stands idle.
         idle = self.lanes if last else 1 + max(self.lanes - len(rows), 0)
         queue = Queue(table, *indices, *np.array([len(rows), idle, ticks], np.int32))
         return rows, (queue, block)

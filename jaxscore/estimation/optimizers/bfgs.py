@@ -2,7 +2,7 @@
 
 A line search would make each lane wait for the slowest. Here a trial point is accepted or refused
 by mask, and a trust radius shortens the next one. The lane is every last axis. Moves are measured
-in `Climb.unit`, and the cost is minus the log-likelihood per observation.
+in `Run.scale`, and the cost is minus the log-likelihood per observation.
 """
 
 from collections.abc import Callable
@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore.estimation.climbs import Climb, Status
 from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.runs import Run, Status, same_maximum
 
 _LONGEST_LINK_STEP = 2.0  # a longer one can land where a link is flat, and look converged
 _RESTARTS = 3
@@ -79,33 +79,37 @@ class BFGS:
         return 3 + 2 * size + size**2
 
     def primed(self, inverse: np.ndarray) -> np.ndarray:
-        """The memory of a climb that starts from this inverse Hessian of the cost, in units."""
+        """The memory of a run that starts from this inverse Hessian of the cost, in step scales."""
         return np.concatenate([np.zeros(3 + 2 * len(inverse)), inverse.ravel()])
 
-    def trial(self, climb: Climb) -> Array:
+    def transient_size(self, size: int) -> int:
+        """How much of the memory, from its start, must be cleared when the objective changes."""
+        return 3 + 2 * size
+
+    def trial(self, run: Run) -> Array:
         """The point to evaluate next."""
-        return climb.point + climb.unit * _Memory.of(climb.memory, len(climb.point)).move
+        return run.point + run.scale * _Memory.of(run.memory, len(run.point)).move
 
     def tick(
         self,
         coordinates: Coordinates,
-        climb: Climb,
+        run: Run,
         loglik: Array,
         gradient: Array,
         objective: Callable,
-    ) -> Climb:
+    ) -> Run:
         """Takes in the evaluation at `trial`."""
-        size, limits = len(climb.point), tolerances(loglik.dtype)
-        memory, first = _Memory.of(climb.memory, size), climb.steps == 0
+        size, limits = len(run.point), tolerances(loglik.dtype)
+        memory, first = _Memory.of(run.memory, size), run.steps == 0
         identity = jnp.eye(size, dtype=loglik.dtype)[..., None]
-        move, per_term = memory.move, -climb.unit / climb.nobs
-        old, new = climb.gradient * per_term, gradient * per_term
+        move, per_term = memory.move, -run.scale / run.nobs
+        old, new = run.gradient * per_term, gradient * per_term
 
         finite = jnp.isfinite(loglik) & jnp.isfinite(_dot(new, new))
-        rise, length = (climb.loglik - loglik) / climb.nobs, _longest(move)
+        rise, length = (run.loglik - loglik) / run.nobs, _longest(move)
         before, after = _dot(old, move), _dot(new, move)
         # Close to the maximum the values differ by rounding alone, and the slopes decide.
-        level = rise <= limits.noise * (1 + abs(loglik) / climb.nobs)
+        level = rise <= limits.noise * (1 + abs(loglik) / run.nobs)
         accept = finite & (first | (rise <= 1e-4 * before) | (level & (abs(after) < -0.9 * before)))
 
         # A refused point also shows the curvature, unless the surface was wild on the way.
@@ -132,22 +136,24 @@ class BFGS:
         inverse = jnp.where(lost, identity, inverse)
         direction = jnp.where(lost, -current, direction)
         radius = jnp.where(first, 0.5, jnp.where(lost, 1e-3, radius))
-        link_step = _longest(direction * climb.unit * (coordinates.ends > 0)[:, None])
+        link_step = _longest(direction * run.scale * (coordinates.ends > 0)[:, None])
         excess = jnp.maximum(_longest(direction) / radius, link_step / _LONGEST_LINK_STEP)
 
-        gain = climb.nobs * _dot(least, _times(inverse, least)) / 2
+        gain = run.nobs * _dot(least, _times(inverse, least)) / 2
         converged = (_longest(least) < limits.gradient) & (gain < limits.gain)
         failed = (first & ~finite) | (memory.restarts + lost > _RESTARTS)
-        status = jnp.where(
-            failed, Status.FAILED, jnp.where(converged, Status.CONVERGED, Status.RUNNING)
-        )
+        height = jnp.where(accept, loglik, run.loglik)
+        # The last digits cost a third of a run, and a maximum that is known already has them.
+        repeated = ~first & same_maximum(abs(run.goal - height) + gain, height)
+        status = jnp.where(repeated, Status.REPEATED, Status.RUNNING)
+        status = jnp.where(failed, Status.FAILED, jnp.where(converged, Status.CONVERGED, status))
         following = direction / jnp.maximum(excess, 1)
-        return climb._replace(
+        return run._replace(
             status=status,
-            loglik=jnp.where(accept, loglik, climb.loglik),
-            point=jnp.where(accept, self.trial(climb), climb.point),
-            gradient=jnp.where(accept, gradient, climb.gradient),
-            variance=(inverse * identity).sum(0) * climb.unit**2 / climb.nobs,
+            loglik=height,
+            point=jnp.where(accept, self.trial(run), run.point),
+            gradient=jnp.where(accept, gradient, run.gradient),
+            variance=(inverse * identity).sum(0) * run.scale**2 / run.nobs,
             memory=_Memory(
                 radius, travelled, memory.restarts + lost, following, least, inverse
             ).flat(),

@@ -11,9 +11,9 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxscore.errors import SpecificationError
-from jaxscore.estimation.climbs import Climb, Status
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.optimizers.bfgs import tolerances
+from jaxscore.estimation.runs import Run, Status
 
 
 @dataclass(frozen=True)
@@ -37,59 +37,63 @@ class Optax:
     def memory_size(self, size: int) -> int:
         return 2 * size + len(jax.eval_shape(lambda: self._empty(size)[0]))
 
-    def trial(self, climb: Climb) -> Array:
-        return jnp.where(climb.steps == 0, climb.point, climb.memory[: len(climb.point)])
+    def transient_size(self, size: int) -> int:
+        """How much of the memory, from its start, must be cleared when the objective changes."""
+        return self.memory_size(size)
+
+    def trial(self, run: Run) -> Array:
+        return jnp.where(run.steps == 0, run.point, run.memory[: len(run.point)])
 
     def tick(
         self,
         coordinates: Coordinates,
-        climb: Climb,
+        run: Run,
         loglik: Array,
         gradient: Array,
         objective: Callable,
-    ) -> Climb:
+    ) -> Run:
         """`objective(lane, point)` is the log-likelihood, for optimisers with a line search."""
         one = functools.partial(self._tick_lane, objective)
         lanes = jnp.arange(len(loglik))
-        return jax.vmap(one, -1, -1)(lanes, climb, self.trial(climb), loglik, gradient)
+        return jax.vmap(one, -1, -1)(lanes, run, self.trial(run), loglik, gradient)
 
     def _tick_lane(
         self,
         objective: Callable,
         lane: Array,
-        climb: Climb,
+        run: Run,
         point: Array,
         loglik: Array,
         gradient: Array,
-    ) -> Climb:
+    ) -> Run:
         import optax  # slow to import, and rarely needed
 
         size = len(point)
         empty, unravel = self._empty(size)
-        offset = climb.memory[size : 2 * size]
+        offset = run.memory[size : 2 * size]
         state = unravel(
-            jnp.where(climb.steps == 0, empty, climb.memory[2 * size :]).astype(empty.dtype)
+            jnp.where(run.steps == 0, empty, run.memory[2 * size :]).astype(empty.dtype)
         )
-        slope = -gradient * climb.unit / climb.nobs
+        slope = -gradient * run.scale / run.nobs
 
         def cost(moved: Array) -> Array:
-            return -objective(lane, point + climb.unit * (moved - offset)) / climb.nobs
+            return -objective(lane, point + run.scale * (moved - offset)) / run.nobs
 
         move, state = optax.with_extra_args_support(self.transformation).update(
-            slope, state, offset, value=-loglik / climb.nobs, grad=slope, value_fn=cost
+            slope, state, offset, value=-loglik / run.nobs, grad=slope, value_fn=cost
         )
         finite = jnp.isfinite(loglik) & jnp.isfinite(slope).all()
         # With no curvature to check the gain against, the gradient must be smaller.
         converged = finite & (abs(slope).max() < tolerances(loglik.dtype).gradient / 10)
-        keep = converged | (finite & (loglik > climb.loglik))
-        following = [point + climb.unit * move, offset + move, ravel_pytree(state)[0]]
-        return climb._replace(
+        keep = converged | (finite & (loglik > run.loglik))
+        following = [point + run.scale * move, offset + move, ravel_pytree(state)[0]]
+        return run._replace(
             status=jnp.where(
                 converged, Status.CONVERGED, jnp.where(finite, Status.RUNNING, Status.FAILED)
             ),
-            loglik=jnp.where(keep, loglik, climb.loglik),
-            point=jnp.where(keep, point, climb.point),
-            gradient=jnp.where(keep, gradient, climb.gradient),
+            loglik=jnp.where(keep, loglik, run.loglik),
+            point=jnp.where(keep, point, run.point),
+            gradient=jnp.where(keep, gradient, run.gradient),
             variance=jnp.full_like(point, jnp.inf),
             memory=jnp.concatenate(following),
         )

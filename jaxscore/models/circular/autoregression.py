@@ -91,7 +91,7 @@ class CircularAutoregression(LaggedCircular):
     @property
     def search(self) -> Search:
         # The likelihood has several maxima in `loc` even in long samples, so there is no scout.
-        return Search(candidates=32, starts=8)
+        return Search(rounds=4)
 
     @property
     def _mean_parameters(self) -> dict[str, Domain]:

@@ -24,7 +24,7 @@ from jaxscore.models.circular.autoregression import LaggedCircular, Lags, number
 from jaxscore.models.circular.mtd_moments import Stationarity
 from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven.model import checked_law
-from jaxscore.models.score_driven.pilot import static_links
+from jaxscore.models.score_driven.static_fit import static_links
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.numerics.statistics import average, previous
@@ -142,7 +142,7 @@ class MTD(LaggedCircular):
 
     @property
     def search(self) -> Search:
-        # Given the binding law the likelihood is concave in the weights, so one climb a pattern
+        # Given the binding law the likelihood is concave in the weights, so one run a pattern
         # serves. A free direction can settle on any of several lags' typical steps.
         return Search(candidates=16, starts=4) if self.estimate_loc else Search(8, starts=1)
 

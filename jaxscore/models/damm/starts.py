@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.backend.elementary import cos, log, wrap
-from jaxscore.models.motions.base import Motion, Pilot
+from jaxscore.models.motions.base import Motion, StaticFit
 from jaxscore.models.score_driven.model import prefixed
-from jaxscore.models.score_driven.pilot import pilot_start, static_links
+from jaxscore.models.score_driven.static_fit import start_from_static_fit, static_links
 from jaxscore.models.starts import Draw, Nested, Search, Start, data_scale
 from jaxscore.numerics.statistics import average, mean_and_deviation, previous
 from jaxscore.parameters.domains import real
@@ -90,9 +90,9 @@ def _logit_start(
 ) -> Start:
     # While one regime holds, the scores are far smaller than in the static mixture. So the
     # coefficient that a persistent switch needs is many times larger.
-    information = variance / draw.first([10.0, 3.0, 3.0, 10.0], 60 ** draw.uniform())
-    pilot = Pilot(level, information, information, information, None, level, 0 * level, sizes)
-    return motion.start(pilot, draw)
+    information = variance / draw.first([10.0, 3.0, 3.0, 10.0], 2 * 150 ** draw.uniform())
+    static = StaticFit(level, information, information, information, None, level, 0 * level, sizes)
+    return motion.start(static, draw)
 
 
 def _counted(model: DAMM, y: Array, draw: Draw) -> Array:
@@ -119,7 +119,7 @@ def starting_point(model: DAMM, y: Array, x: Array | None, draw: Draw) -> Start:
     units: dict[str, Any] = {}
     for i, regime in enumerate(model.components):
         own_x = next(iter(model._own_regressors(i, x)), None)
-        own = pilot_start(regime, y, own_x, shares[i] * counted, draw)
+        own = start_from_static_fit(regime, y, own_x, shares[i] * counted, draw)
         # A shared parameter starts where the heaviest regime would have it.
         heaviest = weights[i] >= jnp.stack(weights).max()
         for whole, part, factor in (
@@ -189,5 +189,13 @@ def _ladder(model: DAMM) -> tuple[tuple[Nested, ...], ...]:
 def search(model: DAMM) -> Search:
     """The effort of a default fit."""
     if not (ladder := _ladder(model)):
-        return Search(candidates=32, starts=16, costly_starts=True)
-    return Search(candidates=64, starts=64, nested=ladder, restarts=6, costly_starts=True)
+        return Search(candidates=8, costly_starts=True, rounds=6)
+    return Search(
+        candidates=16,
+        starts=16,
+        nested=ladder,
+        restarts=20,
+        costly_starts=True,
+        rounds=3,
+        agreement=16,
+    )

@@ -227,7 +227,7 @@ class GSMAR(Model):
         count = self.gaussian + self.student
         if count == 1:
             return Search(scouts=4)
-        return Search(candidates=256, starts=64, generations=3 * count - 4)
+        return Search(candidates=16, starts=16, generations=6, rounds=6, agreement=12 * count)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         return starts.starting_point(

@@ -36,7 +36,7 @@ class Drive(NamedTuple):
     """The scaled scores of the parameters in `Motion.cross_names`."""
 
 
-class Pilot(NamedTuple):
+class StaticFit(NamedTuple):
     """What a static fit says of a parameter that is to move, on its link scale.
 
     The effects of `Motion.columns` have been taken out, and are added to the start afterward.
@@ -148,7 +148,7 @@ class Motion(Specification):
         """The next state."""
 
     @abc.abstractmethod
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
+    def start(self, static: StaticFit, draw: Draw) -> Start:
         """A starting point for its parameters."""
 
     def columns(self, t: np.ndarray, x: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,11 +13,14 @@ from jax.typing import ArrayLike
 from jaxscore.backend.elementary import wrap
 from jaxscore.errors import SpecificationError, distinct_names, flag, whole_number
 from jaxscore.limits import MOST_DYNAMICS_LAGS
-from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling
+from jaxscore.models.motions.base import Drive, Motion, Own, Scaling, StaticFit
 from jaxscore.models.motions.links import Link, checked_link
 from jaxscore.models.starts import Draw, Start
 from jaxscore.parameters.constraints import Constraint, Stationary
 from jaxscore.parameters.domains import Domain, persistence, real
+
+# Where the search looks for a second maximum: each phi, and the sign of the gain there.
+_PROBES = ((0.998, 1), (0.99, 1), (0.96, 1), (0.8, 1), (0.35, 1), (-0.5, 1), (-0.95, 1), (-0.8, -1))
 
 
 def lag_names(stem: str, order: int) -> list[str]:
@@ -56,8 +59,8 @@ def _checked_regressors(regressors: Any, parameters: Sequence[str]) -> tuple[str
     return names
 
 
-def _regressor_start(names: Sequence[str], pilot: Pilot) -> Start:
-    units = {name: pilot.information**-0.5 / pilot.x[name] for name in names}
+def _regressor_start(names: Sequence[str], static: StaticFit) -> Start:
+    units = {name: static.information**-0.5 / static.x[name] for name in names}
     return Start(dict.fromkeys(names, 0.0), units)
 
 
@@ -153,56 +156,65 @@ class Dynamics(Motion):
             news += own[f"kappa_{name}"] * drive.others.get(name, 0.0)
         return memory + news, levels, scores
 
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
-        phi, gain = _persistence_and_gain(pilot, draw)
-        phi, gain = phi * (self.p > 0), _tamed(gain * (self.q > 0), pilot, draw)
+    def start(self, static: StaticFit, draw: Draw) -> Start:
+        phi, gain = _persistence_and_gain(static, draw)
+        phi, gain = phi * (self.p > 0), _tamed(gain * (self.q > 0), static, draw)
         # The information of a first-order model (Harvey, Hurn and Thiele, 2019, equation 11).
         a = jnp.clip(phi - gain, -0.9, 0.99)
-        memory = pilot.information / (1 - a**2)
-        kappa, shock = gain / pilot.response, (memory * pilot.variance) ** -0.5
-        level = (1 - a) / ((1 - phi) * jnp.sqrt(pilot.information))
+        memory = static.information / (1 - a**2)
+        kappa, shock = gain / static.response, (memory * static.variance) ** -0.5
+        level = (1 - a) / ((1 - phi) * jnp.sqrt(static.information))
         phi_unit = shock / abs(kappa) * jnp.sqrt((1 - a * phi) / ((1 + a * phi) * (1 - phi**2)))
-        planned = {"omega": pilot.level, "phi": phi, "kappa": kappa, "initial": pilot.early}
-        if pilot.circular and self.first != "omega":
-            first = pilot.early if isinstance(self.first, str) else self.first
-            planned["omega"] = first + wrap(pilot.level - first)
+        planned = {"omega": static.level, "phi": phi, "kappa": kappa, "initial": static.early}
+        if static.circular and self.first != "omega":
+            first = static.early if isinstance(self.first, str) else self.first
+            planned["omega"] = first + wrap(static.level - first)
         units = dict.fromkeys(self._recursion_names(), shock)
         units |= dict.fromkeys(lag_names("phi", self.p), jnp.minimum(2 * phi_unit, 5))
-        units |= {f"kappa_{name}": (memory * pilot.others[name]) ** -0.5 for name in self.cross}
-        units["omega"] = jnp.minimum(level, 10 * pilot.information**-0.5)
+        units |= {f"kappa_{name}": (memory * static.others[name]) ** -0.5 for name in self.cross}
+        units["omega"] = jnp.minimum(level, 10 * static.information**-0.5)
         if self.first == "estimated":
-            units["initial"] = 10 * pilot.information**-0.5
-        effects = _regressor_start(self.regressors, pilot)
+            units["initial"] = 10 * static.information**-0.5
+        effects = _regressor_start(self.regressors, static)
         values = {name: planned.get(name, 0.0) for name in units}
         return Start({**values, **effects.values}, {**units, **effects.units})
 
 
-def _tamed(gain: Array, pilot: Pilot, draw: Draw) -> Array:
+def _tamed(gain: Array, static: StaticFit, draw: Draw) -> Array:
     """Diffuse angles look persistent, but steps of a radian would make the filter chaotic."""
-    if not pilot.circular:
+    if not static.circular:
         return gain
-    longest = draw.first([0.55, 0.3, 0.4, 0.2], 0.8) * pilot.response * pilot.variance**-0.5
+    longest = draw.first([0.55, 0.3, 0.4, 0.2], 0.8) * static.response * static.variance**-0.5
     return jnp.clip(gain, -longest, longest)
 
 
-def _persistence_and_gain(pilot: Pilot, draw: Draw) -> tuple[Array, Array]:
+def _persistence_and_gain(static: StaticFit, draw: Draw) -> tuple[Array, Array]:
     """A candidate phi, and the share of an error in f that the next score takes back."""
-    u, v = draw.uniform(), draw.uniform()
-    phi = jnp.where(u < 0.8, 1 - 0.8 * 0.004 ** (u / 0.8), 0.2 - 5.5 * (u - 0.8))
-    if pilot.minor:
-        phi = draw.first([0.7, 0.85, 0.4, 0.2], 1.3 * u - 0.4)
-        return phi, draw.first([0.1, 0.2, 0.05, 0.4], 0.02 * 30**v)
-    if pilot.persistence is None:
-        gain = 0.01 * 50**v
+    located = static.persistence is not None and not static.minor
+    size, v, kind = 1 - 0.002 ** draw.uniform(), draw.uniform(), draw.uniform()
+    gain = 0.05 * 36**v if located else 0.01 * 60**v
+    # Real series also have maxima where f moves against the score, and where it alternates.
+    against = (kind > 5 / 8) & (kind < 7 / 8)
+    gain = jnp.where(against, -jnp.minimum(gain, (1 - size) / 2), gain)
+    sign = jnp.where(kind > 6 / 8, -1, jnp.where(kind < 1 / 8, -1, 1))
+    probed, side = draw.probe(_PROBES)
+    # A probe moves f by a like amount whatever its persistence, and its filter stays stable.
+    probing = jnp.minimum(
+        side * jnp.sqrt(1 - probed**2) * (0.3 if located else 0.15), (1 + probed) / 2
+    )
+    phi = jnp.where(draw.index < 0, probed, sign * size)
+    gain = jnp.where(draw.index < 0, probing, sign * gain)
+    if static.minor:
+        return draw.first([0.7, 0.85, 0.4, 0.2], phi), draw.first([0.1, 0.2, 0.05, 0.4], gain)
+    if static.persistence is None:
         return draw.first([0.97, 0.9, 0.99, 0.6], phi), draw.first([0.08, 0.15, 0.03, 0.2], gain)
     # Each planned pair gives an ARMA(1, 1) the first autocorrelation that the data has.
-    r = jnp.maximum(pilot.persistence, 0.03)
-    phi = draw.first([1 - (1 - r) * share for share in (0.2, 0.06, 0.5, 0.9)], phi)
-    b = (1 + phi**2 - 2 * r * phi) / (phi - r)
-    matched = phi - (b - jnp.sqrt(b**2 - 4)) / 2
-    sign = jnp.where(pilot.persistence < -0.05, -1, 1)
-    planned = draw.index < 4
-    return jnp.where(planned, sign * phi, phi), jnp.where(planned, sign * matched, 0.03 * 40**v)
+    r = jnp.maximum(static.persistence, 0.03)
+    planned = draw.first([1 - (1 - r) * share for share in (0.2, 0.06, 0.5)], 1 - (1 - r) * 0.9)
+    b = (1 + planned**2 - 2 * r * planned) / (planned - r)
+    matched = planned - (b - jnp.sqrt(b**2 - 4)) / 2
+    sign, early = jnp.where(static.persistence < -0.05, -1, 1), (draw.index >= 0) & (draw.index < 4)
+    return jnp.where(early, sign * planned, phi), jnp.where(early, sign * matched, gain)
 
 
 class RandomWalk(Motion):
@@ -257,14 +269,16 @@ class RandomWalk(Motion):
         moved = state + own["kappa"] * drive.score
         return moved + own["drift"] if self.drift else moved
 
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
-        planned = [0.05, 0.15, 0.02, 0.4] if pilot.persistence is None else [0.4, 0.15, 0.8, 0.05]
-        gain = _tamed(draw.first(planned, 0.01 * 100 ** draw.uniform()), pilot, draw)
-        error = pilot.information**-0.5
-        shaken = pilot.early + error * draw.normal() * (draw.index >= 4)
-        values, units = map(dict, _regressor_start(self.regressors, pilot))
-        values |= {"initial": shaken, "kappa": gain / pilot.response, "drift": pilot.trend}
-        shock = error * jnp.sqrt(gain * (2 - gain) / pilot.variance)
+    def start(self, static: StaticFit, draw: Draw) -> Start:
+        planned = [0.05, 0.15, 0.02, 0.4] if static.persistence is None else [0.4, 0.15, 0.8, 0.05]
+        u = draw.uniform()
+        later = 0.01 * 100**u if static.persistence is None else 0.02 + 1.4 * u**2
+        gain = _tamed(draw.first(planned, later), static, draw)
+        error = static.information**-0.5
+        shaken = static.early + error * draw.normal() * (draw.index >= 4)
+        values, units = map(dict, _regressor_start(self.regressors, static))
+        values |= {"initial": shaken, "kappa": gain / static.response, "drift": static.trend}
+        shock = error * jnp.sqrt(gain * (2 - gain) / static.variance)
         units |= {"initial": 10 * error, "kappa": shock, "drift": gain * error}
         names = self.domains(real)
         return Start({name: values[name] for name in names}, {name: units[name] for name in names})

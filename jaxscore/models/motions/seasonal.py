@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxscore.errors import SpecificationError, flag, whole_number
 from jaxscore.limits import MOST_DYNAMICS_LAGS
-from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling, non_negative
+from jaxscore.models.motions.base import Drive, Motion, Own, Scaling, StaticFit, non_negative
 from jaxscore.models.motions.links import Link, checked_link
 from jaxscore.models.starts import Draw, Start
 from jaxscore.parameters.domains import Domain, real
@@ -124,12 +124,12 @@ class Seasonal(Motion):
         now, quarter_on = state[0] + shares * news, state[1]
         return cosine * now + sine * quarter_on, cosine * quarter_on - sine * now
 
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
-        names, error = self._pattern_names(), pilot.information**-0.5
-        values: dict[str, Any] = {"omega": pilot.level, **dict.fromkeys(names, 0.0)}
+    def start(self, static: StaticFit, draw: Draw) -> Start:
+        names, error = self._pattern_names(), static.information**-0.5
+        values: dict[str, Any] = {"omega": static.level, **dict.fromkeys(names, 0.0)}
         spread = math.sqrt(self.period / 2 if self.harmonics is None else 2)
         units = {"omega": error, **dict.fromkeys(names, error * spread * (1 + 3 * self.evolving))}
         if self.evolving:
-            gain = draw.first([0.1, 0.03, 0.25, 0.01], 0.004 * 100 ** draw.uniform())
-            values["kappa"], units["kappa"] = gain / pilot.response, jnp.sqrt(2 / gain)
+            gain = draw.first([0.1, 0.03, 0.25, 0.01], 0.004 + 0.6 * draw.uniform() ** 2)
+            values["kappa"], units["kappa"] = gain / static.response, jnp.sqrt(2 / gain)
         return Start(values, units)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore.errors import SpecificationError
-from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling
+from jaxscore.models.motions.base import Drive, Motion, Own, Scaling, StaticFit
 from jaxscore.models.motions.links import Link
 from jaxscore.models.starts import Draw, Start
 from jaxscore.parameters.constraints import Constraint
@@ -153,13 +153,13 @@ class Sum(Motion):
         pairs = zip(self._split(own), state, strict=True)
         return tuple(part.advance(values, one, drive) for (part, values), one in pairs)
 
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
+    def start(self, static: StaticFit, draw: Draw) -> Start:
         # The parts that follow the level share the gain that one of them would have alone.
         sharing = max(sum(not part.longest_period for part in self.parts), 1)
-        pilot = pilot._replace(response=pilot.response * sharing)
-        minor = pilot._replace(minor=True, level=0 * pilot.level, early=0 * pilot.early)
+        static = static._replace(response=static.response * sharing)
+        minor = static._replace(minor=True, level=0 * static.level, early=0 * static.early)
         starts = [
-            part.start(pilot if i == self._leader else minor, draw)
+            part.start(static if i == self._leader else minor, draw)
             for i, part in enumerate(self.parts)
         ]
         return Start(*(self._joined(fields) for fields in zip(*starts, strict=True)))

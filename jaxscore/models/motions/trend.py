@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore.models.motions.base import Drive, Motion, Own, Pilot, Scaling, non_negative
+from jaxscore.models.motions.base import Drive, Motion, Own, Scaling, StaticFit, non_negative
 from jaxscore.models.motions.dynamics import RandomWalk
 from jaxscore.models.motions.links import Link, checked_link
 from jaxscore.models.starts import Draw, Start
@@ -50,13 +50,13 @@ class LocalLinearTrend(Motion):
         level, slope = state
         return level + slope + own["kappa"] * drive.score, slope + own["slope.kappa"] * drive.score
 
-    def start(self, pilot: Pilot, draw: Draw) -> Start:
-        values, units = map(dict, RandomWalk(drift=True).start(pilot, draw))
-        gain = values["kappa"] * pilot.response
+    def start(self, static: StaticFit, draw: Draw) -> Start:
+        values, units = map(dict, RandomWalk(drift=True).start(static, draw))
+        gain = values["kappa"] * static.response
         # A slope gain of a quarter of the squared gain damps an error fastest without overshoot.
-        share = draw.first([0.25, 0.1, 0.25, 0.25], 0.5 * 0.01 ** draw.uniform())
+        share = draw.first([0.25, 0.1, 0.25, 0.25], 0.002 + 0.6 * draw.uniform() ** 2)
         values |= {"slope.initial": values.pop("drift"), "slope.kappa": share * gain**2}
-        values["slope.kappa"] /= pilot.response
+        values["slope.kappa"] /= static.response
         units |= {"slope.initial": 5 * units.pop("drift")}
         units["slope.kappa"] = jnp.sqrt(2 / (share * gain))
         return Start(values, units)

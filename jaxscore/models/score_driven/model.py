@@ -19,7 +19,7 @@ from jaxscore.models.motions.sum import Sum
 from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven import asymptotics
 from jaxscore.models.score_driven.effects import check_effects
-from jaxscore.models.score_driven.pilot import pilot_start
+from jaxscore.models.score_driven.static_fit import start_from_static_fit
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.parameters.constraints import Constraint
 from jaxscore.parameters.domains import Domain, real
@@ -234,14 +234,14 @@ class ScoreDriven(Model):
     def search(self) -> Search:
         if self.support.shape and self.motions:
             # On a cylinder even a sharp maximum is often not the highest.
-            return Search(candidates=96, starts=48)
+            return Search(candidates=32, starts=16, rounds=8, restarts=8)
         summed = any(isinstance(motion, Sum) for _, motion in self.motions)
         if len(self.motions) > 1 or summed or self.support.shape:
-            return Search(candidates=64, starts=16, scouts=8)
-        return Search(scouts=4)
+            return Search(candidates=8, rounds=6, restarts=6, agreement=10)
+        return Search(candidates=4, starts=4, scouts=4, probes=8, rounds=6, restarts=6, agreement=4)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
-        return pilot_start(self, y, x, 1.0 * self.support.has_density(y), draw)
+        return start_from_static_fit(self, y, x, 1.0 * self.support.has_density(y), draw)
 
     def derived(self, params: Params) -> dict[str, Array]:
         """The distribution's own derived quantities, if they do not move."""

@@ -17,7 +17,7 @@ from jax import Array
 from jaxscore.backend.elementary import floating, wrap
 from jaxscore.backend.staging import simplified
 from jaxscore.distributions.base import Distribution
-from jaxscore.models.motions.base import Pilot
+from jaxscore.models.motions.base import StaticFit
 from jaxscore.models.score_driven.effects import link_effects, location_effects
 from jaxscore.models.starts import Draw, Start, data_scale
 from jaxscore.numerics.statistics import (
@@ -125,7 +125,7 @@ class _Rough(NamedTuple):
     effects: dict[str, Array]
     """By the model's own names."""
     location: tuple[Array, Array, Array] | None
-    """For a moving location, `Pilot.persistence`, `early` and `trend`."""
+    """For a moving location, `StaticFit.persistence`, `early` and `trend`."""
 
 
 def _rough_fit(model: ScoreDriven, y: Array, x: Mapping[str, Array], weights: Array) -> _Rough:
@@ -179,7 +179,7 @@ def _regressor_sizes(x: Mapping[str, Array], weights: Array) -> tuple[Links, Lin
     """Each regressor's size, and by how much it lengthens a step in the level.
 
     One far from 0 makes a long, narrow ridge with the level. Steps on the geometric mean of the
-    ridge's length and width let a climb both stay on it and see that it slopes.
+    ridge's length and width let a run both stay on it and see that it slopes.
     """
     sizes, stretches = {}, {}
     for name, column in x.items():
@@ -190,7 +190,9 @@ def _regressor_sizes(x: Mapping[str, Array], weights: Array) -> tuple[Links, Lin
     return sizes, stretches
 
 
-def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, draw: Draw) -> Start:
+def start_from_static_fit(
+    model: ScoreDriven, y: Array, x: Array | None, weights: Array, draw: Draw
+) -> Start:
     """A starting point for `model` from the observations that have positive weight."""
     kind, motions, domains = model.distribution, dict(model.motions), model.links
     named = {} if x is None else {name: x[:, i] for i, name in enumerate(model.regressors)}
@@ -211,7 +213,7 @@ def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, d
             values[name], units[name] = domain.from_link(level), error
             continue
         moves = location if name == "loc" and location else (None, levels[name], 0 * error)
-        pilot = Pilot(
+        static = StaticFit(
             level=level,
             information=information,
             response=average(scaled[name] * scores[name], weights),
@@ -223,7 +225,7 @@ def pilot_start(model: ScoreDriven, y: Array, x: Array | None, weights: Array, d
             others=variances,
             circular=domain.circular,
         )
-        own = motion.start(pilot, draw)
+        own = motion.start(static, draw)
         values |= {f"{name}.{key}": value for key, value in own.values.items()}
         units |= {f"{name}.{key}": value for key, value in own.units.items()}
         if motion.x_names and (key := f"{name}.{motion.level_name}") in units:

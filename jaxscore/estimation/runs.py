@@ -1,4 +1,4 @@
-"""The state of many optimisations, as one table with a row for each."""
+"""The state of many runs of the optimiser, as one table with a row for each."""
 
 import enum
 from dataclasses import dataclass
@@ -17,13 +17,21 @@ class Status(enum.IntEnum):
     FAILED = 4
     BAD_DATA = 5
     EVALUATED = 6
+    REPEATED = 7
+    """A run that was stopped on reaching a known maximum. No fit ends so."""
 
 
 STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
 
-class Climb(NamedTuple):
-    """One optimisation. Each field has the lane or the row as its further axis."""
+def same_maximum(difference: Any, loglik: Any) -> Any:
+    """Whether two runs, one at `loglik`, differ by so little that they are at one maximum."""
+    rounding = 64 * np.finfo(loglik.dtype).eps * abs(loglik)
+    return (abs(difference) < 1e-4) | (abs(difference) < rounding)
+
+
+class Run(NamedTuple):
+    """One run of the optimiser. Each field has the lane or the row as its further axis."""
 
     status: Any
     steps: Any
@@ -32,9 +40,15 @@ class Climb(NamedTuple):
     """The value of `steps` at which it stops."""
     nobs: Any
     loglik: Any
+    goal: Any
+    """The log-likelihood of the best maximum known, which the run need not find again."""
+    barrier: Any
+    """The weight of the log barrier that keeps the run off the model's constraints, or 0."""
+    derived: Any
+    """Whether it started from a change to a known maximum, so that reaching one proves less."""
     point: Any
     """The best point so far, in `Coordinates`."""
-    unit: Any
+    scale: Any
     """The size of an ordinary step in each coordinate. 0 holds the coordinate still."""
     gradient: Any
     """Of the log-likelihood in `point`."""
@@ -46,19 +60,19 @@ class Climb(NamedTuple):
     """Whatever else the optimiser keeps."""
 
 
-_SCALARS, _VECTORS = 5, 5
+_SCALARS, _VECTORS = 8, 5
 
 
-def unpack(table: Any, size: int) -> Climb:
-    """The fields of a table whose first axis runs along one climb's numbers."""
+def unpack(table: Any, size: int) -> Run:
+    """The fields of a table whose first axis runs along one run's numbers."""
     edges = [_SCALARS + i * size for i in range(_VECTORS + 1)]
     vectors = [table[a:b] for a, b in zip(edges, [*edges[1:], None], strict=True)]
-    return Climb(*(table[i] for i in range(_SCALARS)), *vectors)
+    return Run(*(table[i] for i in range(_SCALARS)), *vectors)
 
 
 @dataclass
-class Climbs:
-    """Optimisations on the host. The fields of `view` are writable, and have the row first."""
+class Runs:
+    """Runs on the host. The fields of `view` are writable, and have the row first."""
 
     table: np.ndarray
     series: np.ndarray
@@ -67,14 +81,14 @@ class Climbs:
     """The number of coordinates."""
 
     @classmethod
-    def at(cls, series: np.ndarray, points: np.ndarray, units: np.ndarray, memory: int) -> Self:
-        """Climbs that have not begun."""
+    def at(cls, series: np.ndarray, points: np.ndarray, scales: np.ndarray, memory: int) -> Self:
+        """Runs that have not begun."""
         size = points.shape[1]
         table = np.zeros((len(points), _SCALARS + _VECTORS * size + memory), points.dtype)
-        climbs = cls(table, np.asarray(series), size)
-        climbs.view.point[:], climbs.view.unit[:] = points, units
-        climbs.view.loglik[:] = -np.inf
-        return climbs
+        runs = cls(table, np.asarray(series), size)
+        runs.view.point[:], runs.view.scale[:] = points, scales
+        runs.view.loglik[:], runs.view.goal[:] = -np.inf, np.inf
+        return runs
 
     @classmethod
     def join(cls, *parts: Self) -> Self:
@@ -84,8 +98,8 @@ class Climbs:
         return joined[np.argsort(series, kind="stable")]
 
     @property
-    def view(self) -> Climb:
-        return Climb(*(field.T for field in unpack(self.table.T, self.size)))
+    def view(self) -> Run:
+        return Run(*(field.T for field in unpack(self.table.T, self.size)))
 
     def __len__(self) -> int:
         return len(self.series)

@@ -1,0 +1,1 @@
+"""The stages of a search, and the rule that ends it."""

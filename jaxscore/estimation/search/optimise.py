@@ -1,0 +1,79 @@
+"""Takes runs to their maxima, and prunes on the way those that cannot give the answer."""
+
+import itertools
+
+import numpy as np
+
+from jaxscore.estimation.runs import Runs, Status
+from jaxscore.estimation.search.boundaries import retry_spurious_boundaries
+from jaxscore.estimation.search.kinks import settle_kinks
+from jaxscore.estimation.search.record import Record
+from jaxscore.estimation.search.walls import halted_on_walls, slide_along_walls
+
+_PATIENCE = 2.0  # a run is hopeless if this many times its latest gain would not reach the best
+_STRETCHES = 4  # after which a run waits for the next round, so that it holds up no others
+_SLOWER_AT_KINKS = 4
+_CONTENDING = 2.0  # below the best log-likelihood
+_ROUGH = 100.0  # a run that stalls where the filter amplifies errors so much is not at a kink
+
+
+def short_run(record: Record) -> int:
+    """The evaluations that a run may spend in one round, once a sound maximum is known."""
+    return min(_first_stretch(record) << _STRETCHES - 1, record.steps)
+
+
+def _first_stretch(record: Record) -> int:
+    """About the evaluations in which the optimiser learns the curvature."""
+    coordinates = record.scheduler.coordinates
+    return (3 + int(coordinates.free.sum())) * (_SLOWER_AT_KINKS if coordinates.model.kinked else 1)
+
+
+def optimise(record: Record, runs: Runs, prune: bool = True) -> Runs:
+    """Runs each, in place, until it converges, repeats the best known maximum or is pruned.
+
+    They go in stretches, each as long as all those before, and are judged after each.
+    """
+    scheduler, view, steps = record.scheduler, runs.view, record.steps
+    tops = record.tops[runs.series] if prune else np.full(len(runs), -np.inf)
+    view.goal[:] = np.where(np.isfinite(tops), tops, np.inf)
+    going, begun = np.arange(len(runs)), view.steps.copy()
+    for number in itertools.count():
+        part = runs[going]
+        before = part.view.loglik.copy()
+        scheduler.run(part, np.minimum(begun[going] + (_first_stretch(record) << number), steps))
+        if number > 1:
+            _slide(record, part)
+        runs.table[going] = part.table
+        alive = (part.view.status == Status.MAX_STEPS) & (part.view.steps < steps)
+        if number:
+            gain = part.view.loglik[alive] - before[alive]
+            alive[alive] = part.view.loglik[alive] + _PATIENCE * gain > tops[going[alive]]
+        alive &= (number + 1 < _STRETCHES) | np.isneginf(tops[going])
+        if prune and number > 1 and alive.any():
+            alive[alive] = record.review(part[alive])[0].flaw == ""
+        if not len(going := going[alive]):
+            break
+    _settle(record, runs, tops)
+    return runs
+
+
+def _slide(record: Record, runs: Runs) -> None:
+    """Frees the runs that a model's requirement has halted."""
+    rows = halted_on_walls(record.scheduler, runs)
+    if len(rows := rows[runs.view.steps[rows] < record.steps]):
+        rows = rows[record.review(runs[rows])[0].flaw == ""]
+    if len(rows):
+        slide_along_walls(record.scheduler, runs, rows, short_run(record))
+
+
+def _settle(record: Record, runs: Runs, tops: np.ndarray) -> None:
+    """Looks again at the highest runs, if a kink or a flat link may have stopped them."""
+    scheduler, view, steps = record.scheduler, runs.view, short_run(record)
+    if len(stalled := np.flatnonzero((view.status == Status.FAILED) & (view.loglik > tops))):
+        found, amplification = record.review(runs[stalled])
+        smooth = (found.flaw == "") & (amplification < _ROUGH)
+        settle_kinks(scheduler, runs, stalled[smooth], steps)
+    converged = view.status == Status.CONVERGED
+    highest = np.maximum(tops, runs.tops(converged, len(scheduler.panel))[runs.series])
+    rows = np.flatnonzero(converged & (view.loglik > highest - _CONTENDING))
+    retry_spurious_boundaries(scheduler, runs, rows, record.origins, steps)

@@ -1,0 +1,64 @@
+"""A model's `Search` as the stages that carry it out."""
+
+import math
+from typing import NamedTuple
+
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.search.moves import Perturb, Recombine
+from jaxscore.estimation.search.nested import FromNestedModels
+from jaxscore.estimation.search.rule import StoppingRule
+from jaxscore.estimation.search.stages import FromGiven, Multistart, Probe, Stage
+from jaxscore.models.base import Model
+from jaxscore.models.starts import Search
+
+_UNANIMOUS_SCOUTS = 3
+_LARGEST_ROUND = 64  # runs of one stage, after which rounds grow no more
+_PARTLY_GIVEN = 8  # candidates for the parameters that `start` leaves out
+
+
+class Round(NamedTuple):
+    """Stages whose runs are optimised together, and the rule that is asked afterward, if any."""
+
+    stages: list[Stage]
+    rule: StoppingRule | None
+
+
+def plan(model: Model, options: Options) -> list[Round]:
+    """The rounds of a fit, from the cheapest to the last."""
+    search, rounds = options.effort(model), []
+    rule = stopping_rule(search)
+    whole = {*options.start, *options.fixed} >= {*model.parameters}
+    first: list[Stage] = [FromGiven(1 if whole else _PARTLY_GIVEN)] if options.start else []
+    starts = search.starts - len(first)
+    if search.scouts:
+        if scouts := min(rule.unanimity - len(first), search.scouts):
+            first.append(Multistart(scouts, search.scouts))
+        rounds.append(Round(first, None if search.probes else rule))
+        rounds += [Round([Probe(search.probes)], rule)] if search.probes else []
+        first, starts = [], search.starts
+    if starts:
+        first.append(Multistart(starts, search.candidates))
+    if search.nested:
+        first.append(FromNestedModels(search.nested, max(search.starts // 2, 2)))
+    rounds.append(Round(first, rule))
+
+    generations = search.generations if model.regimes else 0
+    for number in range(max(search.rounds, generations, search.restarts)):
+        size = max(min(search.starts << min(number, search.rounds), _LARGEST_ROUND), search.starts)
+        stages: list[Stage] = []
+        if number < search.rounds:
+            stages.append(Multistart(size, size * search.candidates // search.starts))
+        if number < generations:
+            stages.append(Recombine(size, number))
+        if number < search.restarts:
+            stages.append(Perturb(size, number, rule.calm))
+        rounds.append(Round(stages, rule))
+    return rounds
+
+
+def stopping_rule(search: Search) -> StoppingRule:
+    """The rule with the thresholds that a model asks for."""
+    if search.scouts and search.probes:
+        # Where probes have looked along a flat hill, its flatness is no further cause for doubt.
+        return StoppingRule(1, search.agreement, max_std_error=math.inf)
+    return StoppingRule(_UNANIMOUS_SCOUTS if search.scouts else search.agreement, search.agreement)

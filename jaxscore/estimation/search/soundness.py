@@ -1,0 +1,97 @@
+"""Flaws that a maximum of any model can have: a filter that is not invertible, or a collapse."""
+
+import math
+
+import numpy as np
+
+from jaxscore.estimation.batch.filter_pass import Trace, state_size
+from jaxscore.estimation.batch.scheduler import Scheduler
+from jaxscore.estimation.runs import Runs, Status
+
+NOT_INVERTIBLE = "its filter is not invertible, so an error in the first state grows without end"
+ON_A_SPIKE = (
+    "its filter is not invertible over part of the series, which makes spikes without a top"
+)
+COLLAPSED = "its density has collapsed onto tied values"
+
+_MOST_GROWTH = 1e-6  # of an error in the state, a step: above 0, so that a unit root passes
+_FORGOTTEN = 1e-12  # an error that ends below this shows that every error dies out
+_SPIKE = 1e6  # runs seldom converge where an error grows this much over a stretch
+_HIGHEST_DENSITY = 400.0  # times a typical step of the data; a normal law 1,000 times as narrow
+
+
+def remedy(flaw: str) -> str:
+    """What to do if every maximum has this flaw."""
+    if flaw.startswith(COLLAPSED):
+        return (
+            "Mark those values as missing if they are stale or filled in, use data of a lower "
+            "frequency, or choose a law that gives them a probability of their own."
+        )
+    if flaw in (NOT_INVERTIBLE, ON_A_SPIKE):
+        return (
+            "The data may not support these dynamics: use a simpler model, or hold the coefficient "
+            "of the score or of the lag at a value with fixed=."
+        )
+    return "Try more starts, or a simpler model."
+
+
+def traced(scheduler: Scheduler, series: np.ndarray, points: np.ndarray) -> Trace:
+    """Follows an error in the first state through the filter at each point."""
+    # No direction that a model could single out is at right angles to this one.
+    error = np.cos(np.arange(state_size(scheduler.coordinates)))
+    return scheduler.passes(series, points, np.tile(error, (len(series), 1)))
+
+
+def soundness(scheduler: Scheduler, runs: Runs) -> tuple[np.ndarray, np.ndarray]:
+    """The flaw of each run or "", and the most that its filter amplifies an error."""
+    flaw, amplification = np.full(len(runs), "", object), np.ones(len(runs))
+    if not len(rows := np.flatnonzero(np.isfinite(runs.view.loglik))):
+        return flaw, amplification
+    series, points = runs.series[rows], runs.view.point[rows]
+    trace = traced(scheduler, series, points)
+    unfinished = ~np.isin(runs.view.status[rows], (Status.CONVERGED, Status.BOUNDARY))
+    flaw[rows[unfinished & (trace.amplification > _SPIKE)]] = ON_A_SPIKE
+    flaw[rows[_not_invertible(scheduler, series, points, trace.error)]] = NOT_INVERTIBLE
+    for row, reason in _collapsed(scheduler, series, trace).items():
+        flaw[rows[row]] = reason
+    amplification[rows] = np.nan_to_num(trace.amplification, nan=1)
+    return flaw, amplification
+
+
+def _not_invertible(
+    scheduler: Scheduler, series: np.ndarray, points: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """Whether the derivative of the last state in the first has an eigenvalue beyond 1.
+
+    That does not depend on the state's units, and a unit root gives exactly 1.
+    """
+    size, growth = errors.shape[1], abs(errors).max(1, initial=0)
+    if size > 1 and len(rows := np.flatnonzero(np.isfinite(growth) & (growth > _FORGOTTEN))):
+        each = series[rows].repeat(size), points[rows].repeat(size, 0)
+        slopes = scheduler.passes(*each, np.tile(np.eye(size), (len(rows), 1))).error
+        slopes = np.nan_to_num(slopes.reshape(-1, size, size).astype(float)).clip(-1e100, 1e100)
+        growth = growth.astype(float)
+        growth[rows] = abs(np.linalg.eigvals(slopes)).max(1)
+    most = max(_MOST_GROWTH, math.sqrt(np.finfo(errors.dtype).eps))
+    return ~(growth <= np.exp(most * scheduler.panel.lengths[series]))
+
+
+def _collapsed(scheduler: Scheduler, series: np.ndarray, trace: Trace) -> dict[int, str]:
+    """The rows whose density has a spike on a value that repeats, with the wording for each."""
+    panel, support = scheduler.panel, scheduler.coordinates.model.support
+    if support.discrete:
+        return {}
+    with np.errstate(divide="ignore"):
+        log_step = np.log(panel.changes.size[series]).sum(1)
+    found = {}
+    for row in np.flatnonzero(trace.peak + log_step > math.log(_HIGHEST_DENSITY)).tolist():
+        values = panel.rows.y[series[row]].reshape(panel.capacity, -1)
+        value = values[int(trace.peak_time[row])]
+        ties = (values == value).sum(0)
+        gaps = np.min(abs(values - value), 0, where=abs(values - value) > 0, initial=np.inf)
+        ends = np.array([(column.low, column.high) for column in support.columns]).T
+        gaps = np.minimum(gaps, abs(ends - value).min(0))
+        # A high density is honest where the data, or the room left in the support, is finer still.
+        if ties.max() > 1 and gaps.prod() > math.exp(-trace.peak[row]):
+            found[row] = f"{COLLAPSED}: {ties.max():,} observations equal {value[ties.argmax()]:g}"
+    return found

@@ -1,0 +1,131 @@
+"""The search spends what the evidence calls for, says how sure it is, and holds on real data."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxscore as js
+from experiments.papers import real_panels
+from jaxscore import distributions as dist
+from jaxscore.estimation.options import Options
+from jaxscore.estimation.search import candidates
+from jaxscore.estimation.search.plan import plan
+from tests.catalogue.core import BETA_T
+
+
+class Ripples(js.Model):
+    """A normal law whose scale is right at `at` = 0 alone, and nearly so at each whole number."""
+
+    parameters = {"at": js.real}
+
+    def initial(self, params):
+        return 0.0
+
+    def predict(self, params, state):
+        at = params["at"]
+        return dist.Normal(0.0, 1 + 0.01 * at**2 + jnp.sin(np.pi * at) ** 2)
+
+    def update(self, params, state, y):
+        return state
+
+    def starting_point(self, y, x, draw):
+        return js.Start({"at": draw.first([2.1, 3.1, 0.1], 8 * draw.uniform() - 4)}, {"at": 0.2})
+
+
+@pytest.fixture(scope="module")
+def noise():
+    y = np.random.default_rng(0).normal(size=600)
+    return 0.9 * y / np.sqrt((y**2).mean())
+
+
+def runs(fit):
+    return int(fit._found.starts.sum())
+
+
+@pytest.mark.optimised
+def test_an_easy_series_costs_one_run_and_a_short_one_more():
+    y = js.simulate(BETA_T.model, BETA_T.params, 2000)
+    fit = js.fit(BETA_T.model, y[:650])
+    assert runs(fit) == 1
+    assert "Runs that agreed" in fit.summary()
+    assert runs(js.fit(BETA_T.model, y[:150])) >= 8
+
+
+def test_runs_that_disagree_bring_more_runs(noise):
+    for seed in range(5):
+        fit = js.fit(Ripples(), noise, seed=seed)
+        assert fit.params["at"] == pytest.approx(0, abs=1e-3)
+        assert runs(fit) > 8
+        assert fit.optima["starts"][0] >= 3
+
+
+def test_a_maximum_that_hardly_any_run_reached_draws_a_warning(noise):
+    class Three(Ripples):
+        search = js.Search(candidates=3, starts=3)
+
+    with pytest.warns(js.ConvergenceWarning, match="Only 1 of 3 runs.*another seed"):
+        fit = js.fit(Three(), noise)
+    assert fit.converged
+    assert "1 of 3" in fit.summary()
+    with pytest.warns(js.ConvergenceWarning, match="2 of 2 series.*hardly any run"):
+        js.fit_many(Three(), [noise, -noise])
+
+
+def test_a_whole_start_draws_only_the_candidates_that_it_uses(noise, monkeypatch):
+    class Costly(Ripples):
+        search = js.Search(candidates=64, starts=64, costly_starts=True)
+
+    drawn, draws = [], candidates._draws
+
+    def counted(seed, first, count, size):
+        drawn.append(count)
+        return draws(seed, first, count, size)
+
+    monkeypatch.setattr(candidates, "_draws", counted)
+    assert js.fit(Costly(), noise, start={"at": 1.1}, starts=1).params["at"] == pytest.approx(
+        1, abs=0.01
+    )
+    # One gives the step scales, and one the ordinary point from which edges are measured.
+    assert sum(drawn) == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "first_rounds"),
+    [
+        (BETA_T.model, {}, ["Multistart", "Probe", "Multistart", "Multistart Perturb"]),
+        (BETA_T.model, {"start": {"df": 5}}, ["FromGiven", "Probe", "Multistart"]),
+        (js.GSMAR(1), {}, ["Multistart", "Multistart Recombine"]),
+        (js.DAMM([js.ScoreDriven(dist.Normal)] * 2), {}, ["Multistart FromNestedModels"]),
+    ],
+)
+def test_a_search_is_a_list_of_stages(model, options, first_rounds):
+    rounds = plan(model, Options(**options))
+    names = [" ".join(type(stage).__name__ for stage in stages) for stages, _ in rounds]
+    assert names[: len(first_rounds)] == first_rounds
+    assert len(plan(model, Options(starts=1, **options))) == 1
+
+
+@pytest.mark.long
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore::jaxscore.errors.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "model",
+    ["negbin", "zinb", "tloc", "tlocscale", "egarch", "garch", "skew2", "trend", "vonmises"],
+)
+def test_real_panels_reach_their_best_known_maxima(reference, model):
+    entry = next(entry for entry in real_panels.entries() if entry["name"] == model)
+    gaps = real_panels.gaps(entry, seed=0)
+    assert (gaps > -1).all(), gaps[gaps <= -1]
+    assert (gaps < -real_panels.CLOSE).sum() <= 1
+
+
+@pytest.mark.long
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore::jaxscore.errors.ConvergenceWarning")
+def test_zero_inflation_never_ends_below_the_plain_law_on_real_counts(reference):
+    flu, law = real_panels.panel("flu.csv.gz"), dist.NegativeBinomial
+    plain, inflated = (
+        js.fit_many(js.ScoreDriven(kind, rate=js.Dynamics()), flu).loglik
+        for kind in (law, dist.ZeroInflated(law))
+    )
+    assert (inflated > plain - 1e-3).all(), (inflated - plain).nsmallest(3)
