@@ -30,7 +30,7 @@ def study(replications: int = REPLICATIONS, **options: Any) -> js.Study:
 def against_peer() -> dict[str, float]:
     from experiments.benchmarks import peers
 
-    def peer() -> np.ndarray:
+    def peer() -> peers.Maxima:
         truths = np.tile(list(TRUTH.values()), (REPLICATIONS, 1))
         return peers.fit_von_mises(peers.simulate_von_mises(truths, N, burn_in=BURN_IN))
 
@@ -38,7 +38,7 @@ def against_peer() -> dict[str, float]:
     # Each side simulates its own data, so the maxima are compared on ours.
     model = js.ScoreDriven(dist.VonMises, loc=js.Dynamics())
     ys = js.simulate(model, TRUTH, N, paths=REPLICATIONS, burn_in=BURN_IN)
-    reached = (ours.result.loglik >= peers.fit_von_mises(ys) - 1e-3).mean()
+    reached = (ours.result.loglik >= peers.fit_von_mises(ys).loglik - 1e-3).mean()
     seconds = {"ours": ours.warm, "cold": ours.cold, "covered": covered.warm, "peer": theirs.warm}
     return seconds | {"reached": reached}
 
@@ -87,8 +87,8 @@ def main() -> None:
     report("monte_carlo, one core: microseconds a replication", 1e6 * one["ours"] / REPLICATIONS)
     report("  with Hessians and the summary", 1e6 * one["covered"] / REPLICATIONS)
     report("  Numba with SciPy", 1e6 * one["peer"] / REPLICATIONS)
-    report("  times faster", one["peer"] / one["ours"], at_least=10)
-    report("  share that reaches the peer's maximum", one["reached"], at_least=0.995)
+    report("  times faster", one["peer"] / one["ours"], at_least=12)
+    accurate = report("  share that reaches the peer's maximum", one["reached"], at_least=0.995)
     report("  seconds for the first call", one["cold"])
     small, large = (measure(alone, count, 1, cores=min(cores, 2)) for count in (20_000, 200_000))
     report("200,000 replications: peak megabytes", large["megabytes"], at_most=1500)
@@ -99,6 +99,8 @@ def main() -> None:
         report_precisions(f"{count} GPU(s)", 200_000, cores=cores, cpu=False)
     else:
         print("JAX finds no GPU, so none was timed.")
+    if not accurate:
+        raise SystemExit("Too few fits reach the peer's maximum.")
 
 
 if __name__ == "__main__":

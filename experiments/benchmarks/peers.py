@@ -1,5 +1,6 @@
 """What an expert writes without JAX: Numba loops with hand-derived gradients, under SciPy."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -10,14 +11,30 @@ from scipy import optimize, special
 Objective = Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray]]
 
 
-def _maximum(objective: Objective, start: np.ndarray, y: np.ndarray) -> float:
-    """The highest log-likelihood, for an objective that is minus its mean."""
+class Maxima:
+    """Where a peer's runs ended. Whether its filters are invertible is found outside the timing."""
+
+    def __init__(self, loglik: np.ndarray, growth: Callable[[int], float]) -> None:
+        self.loglik, self._growth = loglik, growth
+
+    @functools.cached_property
+    def invertible(self) -> np.ndarray:
+        """Whether an error in the first state grows by less than 1e-6 a step."""
+        return np.array([self._growth(row) < 1e-6 for row in range(len(self.loglik))])
+
+
+def _maxima(objective: Objective, growth: Callable, starts: list, ys: np.ndarray) -> Maxima:
+    """One run for each row, for an objective that is minus the mean log-likelihood."""
     options = {"gtol": 1e-5, "ftol": 0}
-    found = optimize.minimize(objective, start, (y,), "L-BFGS-B", jac=True, options=options)
-    return -len(y) * found.fun
+    ends = [
+        optimize.minimize(objective, start, (y,), "L-BFGS-B", jac=True, options=options)
+        for start, y in zip(starts, ys, strict=True)
+    ]
+    loglik = -ys.shape[1] * np.array([end.fun for end in ends])
+    return Maxima(loglik, lambda row: growth(ends[row].x, ys[row]))
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, error_model="numpy")
 def _circular_pass(omega: float, phi: float, kappa: float, y: np.ndarray) -> np.ndarray:
     """The mean cosine of the errors, then its slopes in omega, phi and kappa."""
     gap = by_phi = by_kappa = 0.0  # the location less omega, and its derivatives
@@ -46,19 +63,27 @@ def _von_mises_cost(x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
     return v * (1 - fit) + math.log(2 * math.pi * bessel), -v * np.array(slopes)
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, error_model="numpy")
 def _mean_direction(y: np.ndarray) -> float:
     return math.atan2(np.sin(y).sum(), np.cos(y).sum())
 
 
-def fit_von_mises(ys: np.ndarray) -> np.ndarray:
-    """The maximised log-likelihood of the circular DCS(1) model, for each row."""
-    return np.array(
-        [_maximum(_von_mises_cost, np.array([_mean_direction(y), 1, 0.3, 0]), y) for y in ys]
-    )
+@numba.njit
+def _circular_growth(x: np.ndarray, y: np.ndarray) -> float:
+    phi, gap, total = math.tanh(x[1]), 0.0, 0.0
+    for value in y:
+        total += math.log(abs(phi - x[2] * math.cos(value - x[0] - gap)))
+        gap = phi * gap + x[2] * math.sin(value - x[0] - gap)
+    return total / len(y)
 
 
-@numba.njit(fastmath=True)
+def fit_von_mises(ys: np.ndarray) -> Maxima:
+    """The maximum of the circular DCS(1) model, for each row."""
+    starts = [np.array([_mean_direction(y), 1, 0.3, 0]) for y in ys]
+    return _maxima(_von_mises_cost, _circular_growth, starts, ys)
+
+
+@numba.njit(fastmath=True, error_model="numpy")
 def _circular_series(omega: float, phi: float, kappa: float, errors: np.ndarray) -> np.ndarray:
     y, gap = np.empty_like(errors), 0.0
     for t in range(len(y)):
@@ -75,7 +100,7 @@ def simulate_von_mises(truths: np.ndarray, n: int, seed: int = 0, burn_in: int =
     )
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, error_model="numpy")
 def _egarch_pass(
     mu: float, omega: float, phi: float, kappa: float, df: float, y: np.ndarray
 ) -> np.ndarray:
@@ -107,14 +132,25 @@ def _egarch_pass(
 
 def _beta_t_cost(x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
     # Kappa moves in tenths: on its own scale the first step overshoots into overflow.
-    phi, df = math.tanh(x[2]), math.exp(x[4])
+    phi, df = math.tanh(x[2]), math.exp(np.clip(x[4], -30, 30))
     fit, mu, omega, slope_phi, kappa, slope_df = _egarch_pass(x[0], x[1], phi, x[3] / 10, df, y)
     fit += math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df * math.pi) / 2
     slope_df += (special.digamma((df + 1) / 2) - special.digamma(df / 2) - 1 / df) / 2
     return -fit, -np.array([mu, omega, slope_phi * (1 - phi * phi), kappa / 10, slope_df * df])
 
 
-def fit_beta_t_egarch(ys: np.ndarray) -> np.ndarray:
-    """The maximised log-likelihood of Beta-t-EGARCH, for each row."""
+@numba.njit(error_model="numpy")
+def _egarch_growth(x: np.ndarray, y: np.ndarray) -> float:
+    phi, kappa, df, gap, total = math.tanh(x[2]), x[3] / 10, math.exp(x[4]), 0.0, 0.0
+    for value in y:
+        square = ((value - x[0]) * math.exp(-x[1] - gap)) ** 2
+        share = square / (df + square)
+        total += math.log(abs(phi - 2 * kappa * (df + 1) * share * (1 - share)))
+        gap = phi * gap + kappa * ((df + 1) * share - 1)
+    return total / len(y)
+
+
+def fit_beta_t_egarch(ys: np.ndarray) -> Maxima:
+    """The maximum of Beta-t-EGARCH, for each row."""
     starts = [np.array([y.mean(), math.log(0.8 * y.std()), 2, 0.5, 2]) for y in ys]
-    return np.array([_maximum(_beta_t_cost, start, y) for start, y in zip(starts, ys, strict=True)])
+    return _maxima(_beta_t_cost, _egarch_growth, starts, ys)

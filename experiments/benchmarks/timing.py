@@ -69,11 +69,12 @@ def arch_fit(y: Any, **options: Any) -> Any:
 
 def report(
     what: str, value: float, at_least: float | None = None, at_most: float | None = None
-) -> None:
-    """Prints one figure, and whether it meets its target."""
+) -> bool:
+    """Prints one figure and whether it meets its target, and returns that."""
     verdict = ""
     if at_least is not None:
         verdict = f"target {at_least:g} or more: {'met' if value >= at_least else 'MISSED'}"
     if at_most is not None:
         verdict = f"target {at_most:g} or less: {'met' if value <= at_most else 'MISSED'}"
     print(f"{what:<62} {value:>10.4g}  {verdict}".rstrip(), flush=True)
+    return "MISSED" not in verdict

@@ -101,7 +101,7 @@ def appendix() -> None:
     truth = pd.Series([0.9, 0.4, 0.2, 0.5, 0.7, 0.5, -0.2, 0.7, 0.7], list(model.parameters))
     y = js.simulate(model, truth, 500, seed=1)
     fit = js.fit(model, y)
-    # The search steers away from spikes, so climbs are aimed at them.
+    # The search steers away from spikes, so runs are aimed at them.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", js.ConvergenceWarning)
         fits = [js.fit(model, y, start=start, starts=1) for start in spikes(y)]
