@@ -32,9 +32,9 @@ def gaps(entry: dict[str, Any], seed: int) -> pd.Series:
     fits = js.fit_many(
         js.from_config(entry["model"]), panel(entry["panel"])[list(entry["best"])], seed=seed
     )
-    sound = [fits[name].optima.query("selected")["flaw"].eq("").all() for name in fits]
+    flaws = pd.Series({name: fits[name].optima.query("selected")["flaw"].item() for name in fits})
     best = pd.Series({name: one["loglik"] for name, one in entry["best"].items()})
-    return (fits.loglik - best).where(fits.converged & sound, -float("inf"))
+    return (fits.loglik - best).where(fits.converged & (flaws == ""), -float("inf"))
 
 
 def below_nested(entry: dict[str, Any], found: pd.Series, earlier: dict[str, pd.Series]) -> int:

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 import jaxscore as js
 from jaxscore import distributions as dist
 from jaxscore.backend.margins import margins
+from tests.catalogue.core import GARCH
 
 pytestmark = pytest.mark.optimised
 
@@ -18,28 +19,12 @@ def returns():
     return 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))[-600:]
 
 
-class Walled(js.Model):
-    parameters = {
-        "mean": js.real,
-        "omega": js.positive,
-        "alpha": js.unit,
-        "beta": js.unit,
-        "df": js.greater_than(2),
-    }
-
+class Walled(GARCH):
     def requirements(self, params):
         return {"alpha + beta must be below 1": params["alpha"] + params["beta"] < 1}
 
     def initial(self, params):
         return 0.5
-
-    def predict(self, params, variance):
-        df = params["df"]
-        return dist.StudentT(params["mean"], jnp.sqrt(variance * (df - 2) / df), df)
-
-    def update(self, params, variance, y):
-        shock = y - params["mean"]
-        return params["omega"] + params["alpha"] * shock**2 + params["beta"] * variance
 
 
 def garch_cost(x, y):
