@@ -101,6 +101,7 @@ def test_a_panel_gives_the_single_fits_and_the_cut_does_not_matter():
 
 @pytest.mark.optimised
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Only . of .* runs reached this maximum")
 def test_even_a_small_search_ends_above_the_nested_models():
     y = js.datasets.newark_wind()["direction"].iloc[:600]
     regime = DIRECTIONS.model.components[0]

@@ -157,7 +157,7 @@ def test_a_weight_at_zero_is_a_boundary(used, idle):
 def test_every_pattern_of_order_seven_runs_in_one_kernel(compilations):
     y = js.datasets.col_de_la_roa()
     fit = js.fit(js.MTD(7), y)
-    assert len(compilations) <= 3  # the starts, the runs, and their review
+    assert len(compilations) <= 5  # the starts, their screening, the runs, and two reviews
     assert (fit.loglik, fit.model.signs) == (pytest.approx(-363.010178, abs=1e-5), (1,) * 7)
     optima = fit.optima
     assert len(optima.filter(like="sign").drop_duplicates()) == len(optima) == 128

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from jaxscore.backend.devices import devices, sharded
 from jaxscore.backend.kernels import platform
 from jaxscore.backend.threads import in_threads, stop_if_abandoned, thread_count
-from jaxscore.estimation.batch.filter_pass import filter_passes
+from jaxscore.estimation.batch.filter_pass import filter_passes, state_size
 from jaxscore.estimation.batch.kernel import Program, Queue, advance
 from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.coordinates import Coordinates
@@ -96,7 +97,11 @@ class Scheduler:
 
     def passes(self, series: np.ndarray, points: np.ndarray, *errors: np.ndarray) -> Any:
         """The log-likelihood at each point, or its `Trace` if `errors` in the state are given."""
-        return filter_passes(self.coordinates, self.panel, self.lanes, series, points, *errors)
+        passes = functools.partial(filter_passes, self.coordinates, self.panel, self.lanes, series)
+        if errors or self.lanes > _NARROW:
+            return passes(points, *errors)
+        # So little work does not repay a second compilation, and every search needs a trace.
+        return passes(points, np.zeros((len(points), state_size(self.coordinates)))).loglik
 
     def run(self, runs: Runs, steps: int | np.ndarray) -> Runs:
         """Continues each unfinished run, in place, until it has spent `steps` evaluations."""
