@@ -1,7 +1,8 @@
 """Whether DAMM recovers its parameters: a panel simulated from each design, fitted by default.
 
 A fit passes if it converges at least as high as the true parameters. Coverage is the share of all
-95% intervals that hold the truth. An argument gives the number of series.
+95% intervals that hold the truth. None may be called converged below the truth.
+Arguments give the number of series and the seed.
 """
 
 import sys
@@ -53,8 +54,9 @@ DESIGNS = {
 }
 
 
-def _recovered(model: js.Model, params: dict[str, float], count: int, n: int = 2000) -> bool:
-    ys, truth = js.simulate(model, params, n, paths=count), pd.Series(params)[[*model.parameters]]
+def _recovered(model: js.Model, params: dict[str, float], count: int, seed: int) -> bool:
+    ys = js.simulate(model, params, 2000, paths=count, seed=seed)
+    truth = pd.Series(params)[[*model.parameters]]
     fits = js.fit_many(model, ys)
     floors = np.array([js.evaluate(model, params, y).loglik for y in ys])
     passed = fits.converged & (fits.loglik >= floors)
@@ -62,18 +64,20 @@ def _recovered(model: js.Model, params: dict[str, float], count: int, n: int = 2
     table = {"truth": truth, "median": fits.params.median(), "error": fits.std_errors.median()}
     print(pd.DataFrame(table).round(3).to_string())
     coverage = covered.to_numpy().mean()
-    print(f"{passed.sum()} of {count} fits pass; coverage {coverage:.3f}\n", flush=True)
-    return bool(passed.mean() >= 0.9 and coverage >= 0.85)
+    wrong = int((fits.converged & ~passed).sum())
+    print(f"{passed.sum()} of {count} fits pass, and {wrong} converge below the truth")
+    print(f"Coverage {coverage:.3f}\n", flush=True)
+    return bool(passed.mean() >= 0.9 and not wrong and coverage >= 0.85)
 
 
-def main(count: int = 40) -> None:
+def main(count: int = 40, seed: int = 0) -> None:
     warnings.simplefilter("ignore", js.ConvergenceWarning)
     met = []
     for name, (model, params) in DESIGNS.items():
         print(name)
-        met.append(_recovered(model, params, count))
+        met.append(_recovered(model, params, count, seed))
     if not all(met):
-        raise SystemExit("A design fell short of 90% passes or of 85% coverage.")
+        raise SystemExit("A design has a wrong maximum, or under 90% passes or 85% coverage.")
 
 
 if __name__ == "__main__":

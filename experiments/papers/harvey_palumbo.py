@@ -2,7 +2,7 @@
 
 The paper's own data is not public, so the targets are the independent fits in paper-fits.json.
 Each row is fitted with the paper's scaling of the location's score ("unit") and with the natural
-one, from default starts: five seeds for a firm target, and otherwise two and a larger search.
+one, from default starts: five seeds for a firm target and otherwise three, to agree within 2.
 To run only some rows, give their numbers (or "newark") as arguments.
 """
 
@@ -14,7 +14,7 @@ import jaxscore as js
 from experiments import reference
 from jaxscore import distributions as dist
 
-LARGE, CLOSE = 192, 1e-3
+CLOSE, SPREAD = 1e-3, 2.0
 SCALINGS = ("natural", "unit")
 
 
@@ -106,19 +106,16 @@ def cases() -> list[Case]:
 def _run(case: Case) -> bool:
     """Prints one line, and says whether the case met what is required of it."""
     firm = case.target is not None and case.target["firm"]
-    heights = [js.fit(case.model, case.y, seed=seed).loglik for seed in range(5 if firm else 2)]
-    line, met = f"{case.label:<12}{min(heights):>11.3f}{max(heights):>11.3f}", True
-    large = None if firm else js.fit(case.model, case.y, starts=LARGE).loglik
-    line += f"{'':>11}" if large is None else f"{large:>11.3f}"
+    heights = [js.fit(case.model, case.y, seed=seed).loglik for seed in range(5 if firm else 3)]
+    line = f"{case.label:<12}{min(heights):>11.3f}{max(heights):>11.3f}"
+    met = max(heights) - min(heights) <= SPREAD
     if case.target is not None:
         goal = case.target["loglik"]
         error = js.evaluate(case.model, case.target["params"], case.y).loglik - goal
         reached = sum(height > goal - CLOSE for height in heights)
-        met = abs(error) < 1e-5 and (not firm or reached == len(heights))
+        met &= abs(error) < 1e-5 and (not firm or reached == len(heights))
         line += f"{goal:>11.3f} {'firm' if firm else 'best seen':<10}{error:>9.0e}"
         line += f"{reached:>3} of {len(heights)}"
-        if large is not None:
-            line += "  large search " + ("reaches it" if large > goal - CLOSE else "falls short")
     print(line + "  FAILED" * (not met), flush=True)
     return met
 
@@ -143,7 +140,7 @@ def _calms_and_gaps() -> bool:
 
 def main(wanted: list[str]) -> None:
     warnings.simplefilter("ignore", js.ConvergenceWarning)
-    heads = ("worst seed", "best seed", f"{LARGE} starts", "target")
+    heads = ("worst seed", "best seed", "target")
     print(f"{'row':<12}{''.join(f'{h:>11}' for h in heads)}{'filter error':>20}{'reached':>8}")
     chosen = [case for case in cases() if not wanted or case.label.split()[0] in wanted]
     met = [_run(case) for case in chosen]

@@ -78,6 +78,8 @@ class Distribution(eqx.Module):
     support: ClassVar[Domain] = real
     kinked: ClassVar[bool] = False
     """Whether the density has a corner, whose curvature a Hessian misses."""
+    special_cases: ClassVar[tuple[tuple[str, float], ...]] = ()
+    """Each parameter and value that gives a simpler law, from whose fit a search starts too."""
 
     @classmethod
     def _of(cls, *values: ArrayLike) -> Self:

@@ -58,6 +58,7 @@ class DoublePoisson(Distribution):
 
     rate: Array = parameter(positive)
     precision: Array = parameter(positive)
+    special_cases = (("precision", 1.0),)
     support = counts
 
     def _terms(self) -> tuple[Array, Array, Array]:

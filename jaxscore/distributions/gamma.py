@@ -96,6 +96,7 @@ class GeneralizedGamma(_GammaFamily):
 
     shape: Array = parameter(positive)
     power: Array = parameter(positive)
+    special_cases = (("shape", 1.0), ("power", 1.0))
 
     @property
     def _linked(self) -> LogGamma:
@@ -113,6 +114,7 @@ class Gamma(_GammaFamily):
     """The gamma law with mean shape * scale."""
 
     shape: Array = parameter(positive)
+    special_cases = (("shape", 1.0),)
 
     @property
     def _linked(self) -> LogGamma:
@@ -137,6 +139,7 @@ class Weibull(_WeibullFamily):
     """The law with P(Y > y) = exp(-(y / scale)^shape)."""
 
     shape: Array = parameter(positive)
+    special_cases = (("shape", 1.0),)
 
     @property
     def _linked(self) -> LogGamma:

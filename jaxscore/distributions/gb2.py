@@ -61,6 +61,7 @@ class GB2(_GB2Family):
     power: Array = parameter(positive)
     xi: Array = parameter(positive)
     zeta: Array = parameter(positive)
+    special_cases = (("xi", 1.0),)
 
     @property
     def _linked(self) -> EGB2:
@@ -72,6 +73,7 @@ class Burr(_BurrFamily):
 
     power: Array = parameter(positive)
     shape: Array = parameter(positive)
+    special_cases = (("power", 1.0), ("shape", 1.0))
 
     @property
     def _linked(self) -> EGB2:

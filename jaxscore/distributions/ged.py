@@ -25,6 +25,7 @@ class GED(Distribution):
     loc: Array = parameter(real)
     scale: Array = parameter(positive)
     shape: Array = parameter(positive)
+    special_cases = (("shape", 2.0),)
 
     def logpdf(self, y: ArrayLike) -> Array:
         gap = y - self.loc

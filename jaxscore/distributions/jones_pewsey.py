@@ -30,6 +30,7 @@ class JonesPewsey(SymmetricCircular):
     loc: Array = parameter(circle)
     concentration: Array = parameter(positive)
     psi: Array = parameter(real)
+    special_cases = (("psi", 0.0), ("psi", -1.0))
 
     def _sharpness(self) -> Array:
         x = -2 * self.concentration * self.psi

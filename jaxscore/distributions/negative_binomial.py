@@ -22,6 +22,7 @@ class NegativeBinomial(Distribution):
 
     rate: Array = parameter(positive)
     dispersion: Array = parameter(positive)
+    special_cases = (("dispersion", 0.0), ("dispersion", 1.0))
     support = counts
 
     @on_support

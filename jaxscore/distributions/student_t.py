@@ -20,6 +20,7 @@ class StudentT(Distribution):
     loc: Array = parameter(real)
     scale: Array = parameter(positive)
     df: Array = parameter(positive)
+    special_cases = (("df", math.inf),)
 
     def logpdf(self, y: ArrayLike) -> Array:
         z = (y - self.loc) / self.scale

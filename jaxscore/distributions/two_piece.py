@@ -122,6 +122,7 @@ class SkewT(_TwoPiece):
 
     df: Array = parameter(positive)
     skew: Array = parameter(positive)
+    special_cases = (("df", math.inf), ("skew", 1.0))
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
@@ -134,6 +135,7 @@ class AsymmetricT(_TwoPiece):
     df_left: Array = parameter(positive)
     df_right: Array = parameter(positive)
     skew: Array = parameter(positive)
+    special_cases = (("skew", 1.0),)
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
@@ -144,6 +146,7 @@ class SkewNormal(_TwoPiece):
     """The two-piece normal law, which `SkewT` tends to as `df` grows. It is not Azzalini's."""
 
     skew: Array = parameter(positive)
+    special_cases = (("skew", 1.0),)
 
     @property
     def _halves(self) -> tuple[Distribution, Distribution]:
@@ -154,6 +157,7 @@ class AsymmetricLaplace(_TwoPiece):
     """Exponential tails with means scale / skew below `loc` and scale * skew above it."""
 
     skew: Array = parameter(positive)
+    special_cases = (("skew", 1.0),)
     kinked = True
 
     @property

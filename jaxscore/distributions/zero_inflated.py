@@ -147,6 +147,7 @@ def _inflated(kind: type[Distribution]) -> type[Distribution]:
         "__doc__": f"`{kind.__name__}`, with extra zeros of probability `inflation`.",
         "_plain_kind": kind,
         "support": kind.support,
+        "special_cases": (("inflation", 0.0), *kind.special_cases),
         **{name: parameter(domain) for name, domain in domains.items()},
     }
     return _Made(f"{_PREFIX}{kind.__name__})", (_Inflated,), members)

@@ -56,11 +56,15 @@ class Run(NamedTuple):
     """The optimiser's own idea of each coordinate's sampling variance."""
     params: Any
     """`point` in natural units."""
+    summit: Any
+    """The point of `goal`."""
+    basin: Any
+    """In each coordinate, the distance from `summit` within which no other maximum lies."""
     memory: Any
     """Whatever else the optimiser keeps."""
 
 
-_SCALARS, _VECTORS = 8, 5
+_SCALARS, _VECTORS = 8, 7
 
 
 def unpack(table: Any, size: int) -> Run:

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 import jaxscore as js
-from experiments.papers import real_panels
+from experiments.papers import damm_recovery, real_panels
 from jaxscore import distributions as dist
 from jaxscore.estimation.options import Options
 from jaxscore.estimation.search import candidates
 from jaxscore.estimation.search.plan import plan
+from jaxscore.estimation.search.record import Record
 from tests.catalogue.core import BETA_T
 
 
@@ -92,8 +93,9 @@ def test_a_whole_start_draws_only_the_candidates_that_it_uses(noise, monkeypatch
 @pytest.mark.parametrize(
     ("model", "options", "first_rounds"),
     [
-        (BETA_T.model, {}, ["Multistart", "Probe", "Multistart", "Multistart Perturb"]),
-        (BETA_T.model, {"start": {"df": 5}}, ["FromGiven", "Probe", "Multistart"]),
+        (BETA_T.model, {}, ["Multistart", "Probe", "Multistart FromNestedModels"]),
+        (BETA_T.model, {"start": {"df": 5}}, ["FromGiven", "Probe"]),
+        (Ripples(), {}, ["Multistart", "Multistart", "Multistart"]),
         (js.GSMAR(1), {}, ["Multistart", "Multistart Recombine"]),
         (js.DAMM([js.ScoreDriven(dist.Normal)] * 2), {}, ["Multistart FromNestedModels"]),
     ],
@@ -103,6 +105,48 @@ def test_a_search_is_a_list_of_stages(model, options, first_rounds):
     names = [" ".join(type(stage).__name__ for stage in stages) for stages, _ in rounds]
     assert names[: len(first_rounds)] == first_rounds
     assert len(plan(model, Options(starts=1, **options))) == 1
+
+
+def test_runs_that_stop_near_a_known_maximum_save_steps_and_lose_nothing(monkeypatch):
+    y, basins = js.simulate(BETA_T.model, BETA_T.params, 2000)[:300], Record.basins
+    early = js.fit(BETA_T.model, y)
+    monkeypatch.setattr(Record, "basins", lambda *a: (basins(*a)[0], 0 * basins(*a)[1]))
+    whole = js.fit(BETA_T.model, y)
+    assert early.loglik == pytest.approx(whole.loglik, abs=1e-6)
+    assert early._found.steps.sum() < whole._found.steps.sum()
+
+
+@pytest.mark.parametrize(
+    ("law", "simpler", "values"),
+    [
+        (dist.StudentT, [dist.Normal], {"loc": 0.2, "scale": 1.3}),
+        (dist.Gamma, [dist.Exponential], {"scale": 1.3}),
+        (dist.NegativeBinomial, [dist.Poisson, dist.Geometric], {"rate": 1.3}),
+        (dist.ZeroInflated(dist.Poisson), [dist.Poisson], {"rate": 1.3}),
+    ],
+)
+def test_a_nested_model_has_the_likelihood_of_the_simpler_law(law, simpler, values):
+    moving = [*values][-1]
+    model = js.ScoreDriven(law, **{moving: js.Dynamics(scaling="unit")})
+    params = {name: value for name, value in values.items() if name != moving}
+    params |= {f"{moving}.omega": 0.3, f"{moving}.phi": 0.8, f"{moving}.kappa": 0.1}
+    (nested,) = model.search.nested
+    for (held,), kind in zip(nested, simpler, strict=True):
+        plain = js.ScoreDriven(kind, **{moving: js.Dynamics(scaling="unit")})
+        y = js.simulate(plain, params, 100)
+        ends = {n: float(model.parameters[n].from_link(link)) for n, link in held.items()}
+        expected = js.evaluate(plain, params, y).loglik
+        assert js.evaluate(model, params | ends, y).loglik == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.long
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore::jaxscore.errors.ConvergenceWarning")
+def test_a_series_that_a_burst_dominates_is_fitted_above_the_truth():
+    model, params = [*damm_recovery.DESIGNS.values()][-1]
+    ys = js.simulate(model, params, 2000, paths=40, seed=1)
+    y = ys[ys[..., 1].max(1).argmax()]
+    assert js.fit(model, y).loglik >= js.evaluate(model, params, y).loglik
 
 
 @pytest.mark.long

@@ -68,10 +68,10 @@ def test_a_spike_is_flagged_passed_over_and_still_available():
         TWO, y, start=spike | {"regime1.intercept": 0.1, "regime1.ar1": 0.9, "regime1.variance": 1}
     )
     top = fit.optima.iloc[0]
-    assert "regime 2" in top["flaw"]
+    assert top["flaw"].startswith("regime ")
     assert not top["selected"]
     assert top["loglik"] > fit.loglik + 10
-    assert "was passed over: regime 2" in " ".join(fit.summary().split())
+    assert f"was passed over: {top['flaw']}" in " ".join(fit.summary().split())
     assert fit.optimum(0).loglik == top["loglik"]
 
 

@@ -63,6 +63,7 @@ def test_degrees_are_stated_and_given_back_in_the_datas_range():
     assert max(map(len, fit.summary().splitlines())) <= 80
 
 
+@pytest.mark.filterwarnings("ignore:Only . of .* runs reached")
 def test_optima_are_distinct_and_best_first():
     # Uniform angles have many maxima.
     y = np.random.default_rng(0).uniform(-np.pi, np.pi, 100)

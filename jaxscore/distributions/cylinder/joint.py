@@ -209,6 +209,7 @@ class SineSkewedWeibullVonMises(_Wind):
     """The density of `WeibullVonMises` times 1 + `skew` * sin(direction - loc)."""
 
     skew: Array = parameter(between(-1, 1))
+    special_cases = (("skew", 0.0),)
 
     def _direction(self) -> Distribution:
         return SineSkewedWrappedCauchy(super()._direction(), self.skew)
@@ -244,6 +245,7 @@ class GeneralizedGammaVonMises(_Wind):
     """
 
     gamma: Array = parameter(positive)
+    special_cases = (("gamma", 1.0),)
 
     @property
     def _order(self) -> Array:

@@ -42,6 +42,8 @@ class Changes(NamedTuple):
     """The terms, less those that repeat the observation before."""
     size: np.ndarray
     """The mean absolute step of each column."""
+    largest: np.ndarray
+    """And the largest."""
 
 
 @dataclass(frozen=True)
@@ -99,14 +101,25 @@ class Panel:
     def changes(self) -> Changes:
         """Summarises the steps of each series, a few series at a time to stay in the cache."""
         y = self.rows.y[:, : self.lengths.max()].reshape(len(self), self.lengths.max(), -1)
-        counts, sizes = [], []
+        counts, sizes, largest = [], [], []
         for first in range(0, len(self), _COPIED // 4):
             part = y[first : first + _COPIED // 4]
             steps = abs(part[:, 1:] - part[:, :-1])
             counts.append(np.count_nonzero((steps == 0).all(2), axis=1))
             pairs = np.maximum(np.count_nonzero(steps == steps, axis=1), 1)
             sizes.append(np.fmax(steps, 0, out=steps).sum(1) / pairs)
-        return Changes(self.nobs - np.concatenate(counts), np.concatenate(sizes))
+            largest.append(steps.max(1, initial=0))
+        return Changes(self.nobs - np.concatenate(counts), *map(np.concatenate, (sizes, largest)))
+
+    def between(self, model: Model, starts: np.ndarray, stops: np.ndarray) -> Self:
+        """Each series from row `starts` to before `stops`. All else is missing, so time is kept."""
+        time = np.arange(self.capacity)
+        y = self.rows.y.copy()
+        y[(time < starts[:, None]) | (time >= stops[:, None])] = np.nan
+        counted, mask = model.counted(y), self.rows.counted
+        mask = mask if mask is None else mask & counted
+        nobs = np.count_nonzero(counted if mask is None else mask, axis=1)
+        return type(self)(Rows(y, self.rows.x, mask), stops.astype(np.int32), nobs)
 
     def part(self, series: slice | np.ndarray) -> Self:
         """Some of the series. A slice makes no copy."""

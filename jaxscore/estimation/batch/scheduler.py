@@ -85,6 +85,12 @@ class Scheduler:
         other.program = dataclasses.replace(self.program, barrier=True)
         return other
 
+    def with_panel(self, panel: Panel) -> "Scheduler":
+        """The same scheduler, and so the same kernels, for other series of this capacity."""
+        other = copy.copy(self)
+        other.panel = panel
+        return other
+
     def begin(self, series: np.ndarray, points: np.ndarray, scales: np.ndarray) -> Runs:
         """Runs from these points, which have not been evaluated."""
         runs = Runs.at(series, points, scales * self.coordinates.free, self._memory)

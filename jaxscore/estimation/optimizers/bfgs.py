@@ -18,6 +18,7 @@ from jaxscore.estimation.runs import Run, Status, same_maximum
 
 _LONGEST_LINK_STEP = 2.0  # a longer one can land where a link is flat, and look converged
 _RESTARTS = 3
+_NEAR_SUMMIT = 0.5  # the fall in log-likelihood over one standard error
 _BROYDEN = 3.0  # 0 is the update of Davidon, Fletcher and Powell, and 1 is BFGS
 
 
@@ -143,15 +144,18 @@ class BFGS:
         converged = (_longest(least) < limits.gradient) & (gain < limits.gain)
         failed = (first & ~finite) | (memory.restarts + lost > _RESTARTS)
         height = jnp.where(accept, loglik, run.loglik)
-        # The last digits cost a third of a run, and a maximum that is known already has them.
-        repeated = ~first & same_maximum(abs(run.goal - height) + gain, height)
+        point = jnp.where(accept, self.trial(run), run.point)
+        # The last steps cost half of a run, and a maximum that is known already has them.
+        near = (abs(point - run.summit) <= run.basin).all(0) & (height > run.goal - _NEAR_SUMMIT)
+        near &= (height <= run.goal) & (height + gain < run.goal + _NEAR_SUMMIT / 10)
+        repeated = ~first & (near | same_maximum(abs(run.goal - height) + gain, height))
         status = jnp.where(repeated, Status.REPEATED, Status.RUNNING)
         status = jnp.where(failed, Status.FAILED, jnp.where(converged, Status.CONVERGED, status))
         following = direction / jnp.maximum(excess, 1)
         return run._replace(
             status=status,
             loglik=height,
-            point=jnp.where(accept, self.trial(run), run.point),
+            point=point,
             gradient=jnp.where(accept, gradient, run.gradient),
             variance=(inverse * identity).sum(0) * run.scale**2 / run.nobs,
             memory=_Memory(

@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.runs import Runs, same_maximum
-from jaxscore.estimation.search.candidates import measured
 from jaxscore.estimation.search.optimise import short_run
 from jaxscore.estimation.search.points import Points
 from jaxscore.estimation.search.record import Record
@@ -72,7 +71,7 @@ class FromNestedModels(Stage):
 
     def propose(self, record: Record, series: np.ndarray) -> Runs:
         scheduler, models = record.scheduler, list[_Submodel]()
-        fresh = measured(scheduler, series, record.candidates.fresh(series, self.starts))
+        fresh = record.scaled(series, record.candidates.fresh(series, self.starts))
         steps = short_run(record)
         for level in self.nested:
             below, models = models, [_Submodel(scheduler.coordinates, nested) for nested in level]

@@ -35,7 +35,8 @@ def optimise(record: Record, runs: Runs, prune: bool = True) -> Runs:
     """
     scheduler, view, steps = record.scheduler, runs.view, record.steps
     tops = record.tops[runs.series] if prune else np.full(len(runs), -np.inf)
-    view.goal[:] = np.where(np.isfinite(tops), tops, np.inf)
+    view.goal[:] = np.where(known := np.isfinite(tops), tops, np.inf)
+    view.summit[known], view.basin[known] = record.basins(runs.series[known])
     going, begun = np.arange(len(runs)), view.steps.copy()
     for number in itertools.count():
         part = runs[going]

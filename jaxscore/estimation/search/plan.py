@@ -1,12 +1,12 @@
 """A model's `Search` as the stages that carry it out."""
 
-import math
 from typing import NamedTuple
 
 from jaxscore.estimation.options import Options
 from jaxscore.estimation.search.moves import Perturb, Recombine
 from jaxscore.estimation.search.nested import FromNestedModels
 from jaxscore.estimation.search.rule import StoppingRule
+from jaxscore.estimation.search.segments import FromSegments
 from jaxscore.estimation.search.stages import FromGiven, Multistart, Probe, Stage
 from jaxscore.models.base import Model
 from jaxscore.models.starts import Search
@@ -31,10 +31,11 @@ def plan(model: Model, options: Options) -> list[Round]:
     first: list[Stage] = [FromGiven(1 if whole else _PARTLY_GIVEN)] if options.start else []
     starts = search.starts - len(first)
     if search.scouts:
-        if scouts := min(rule.unanimity - len(first), search.scouts):
-            first.append(Multistart(scouts, search.scouts))
-        rounds.append(Round(first, None if search.probes else rule))
-        rounds += [Round([Probe(search.probes)], rule)] if search.probes else []
+        # One run goes ahead, so that the others can stop as soon as they come near its maximum.
+        share = -(-search.scouts // rule.unanimity)
+        rounds.append(Round(first or [Multistart(1, share)], None))
+        others = Multistart(rule.unanimity - 1, search.scouts - share)
+        rounds.append(Round([Probe(search.probes) if search.probes else others], rule))
         first, starts = [], search.starts
     if starts:
         first.append(Multistart(starts, search.candidates))
@@ -48,6 +49,11 @@ def plan(model: Model, options: Options) -> list[Round]:
         stages: list[Stage] = []
         if number < search.rounds:
             stages.append(Multistart(size, size * search.candidates // search.starts))
+            if search.nested:
+                simpler = search.nested[-1]
+                stages.append(FromNestedModels((simpler,), max(size // (2 * len(simpler)), 2)))
+        if number == 0 and search.restarts:
+            stages.append(FromSegments())
         if number < generations:
             stages.append(Recombine(size, number))
         if number < search.restarts:
@@ -59,6 +65,5 @@ def plan(model: Model, options: Options) -> list[Round]:
 def stopping_rule(search: Search) -> StoppingRule:
     """The rule with the thresholds that a model asks for."""
     if search.scouts and search.probes:
-        # Where probes have looked along a flat hill, its flatness is no further cause for doubt.
-        return StoppingRule(1, search.agreement, max_std_error=math.inf)
+        return StoppingRule(1, search.agreement, probed=True)
     return StoppingRule(_UNANIMOUS_SCOUTS if search.scouts else search.agreement, search.agreement)

@@ -8,11 +8,12 @@ from jaxscore.estimation.batch.scheduler import Scheduler
 from jaxscore.estimation.optima import Optima
 from jaxscore.estimation.options import Options
 from jaxscore.estimation.runs import Runs, Status, same_maximum
-from jaxscore.estimation.search.candidates import Candidates
+from jaxscore.estimation.search.candidates import Candidates, measured
 from jaxscore.estimation.search.points import Points
 from jaxscore.estimation.search.review import review
 
 _MOST_PENDING = 16
+_WIDEST_BASIN = 0.5  # on the link scale of a bounded parameter
 _FIRST_BAND = 0.05  # of log-likelihood
 
 
@@ -43,6 +44,27 @@ class Record:
     def tops(self) -> np.ndarray:
         """The highest sound maximum of each series of the panel, or -inf."""
         return self.runs.tops(self.optima.standing == 0, len(self.floor))
+
+    def basins(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The point of each series' best end, and the distances within which it is the only one.
+
+        That is a standard error on a smooth hill, and less where the filter amplifies errors.
+        """
+        rows, view, coordinates = self.leaders(series), self.runs.view, self.scheduler.coordinates
+        errors = np.sqrt(abs(view.variance[rows]))
+        errors = np.where(coordinates.ends > 0, np.minimum(errors, _WIDEST_BASIN), errors)
+        smoothness = (not coordinates.model.kinked) / self.amplification[rows, None]
+        return view.point[rows], errors * smoothness
+
+    def scaled(self, series: np.ndarray, starts: Points) -> Points:
+        """Fills in the step scales that the model left out: the best maximum's, or measured."""
+        points, scales = starts.points, starts.scales.copy()
+        known = np.isfinite(self.tops[series])
+        lent = self.runs.view.scale[self.leaders(series[known]), None]
+        scales[known] = np.where(scales[known] < 0, lent, scales[known])
+        new = Points(points[~known], scales[~known])
+        scales[~known] = measured(self.scheduler, series[~known], new).scales
+        return Points(points, scales)
 
     def best(self, series: np.ndarray, count: int) -> Points:
         """The highest ends of each series that have no flaw: `count` of them, or all over again.

@@ -15,6 +15,8 @@ class StoppingRule:
     """Runs that are enough if the maximum is well determined and no run found a rival."""
     agreement: int
     """Runs that are enough otherwise."""
+    probed: bool = False
+    """Whether probes have looked for other hills, so that a flat one is no cause for doubt."""
     max_std_error: float = 0.5
     """Of a parameter with two bounds, on its link scale, at a well determined maximum."""
     calm: float = 2.5
@@ -29,16 +31,23 @@ class StoppingRule:
         """Whether the evidence on each of `series` is enough."""
         optima, rows = record.optima, record.leaders(series)
         changes = np.maximum(record.scheduler.panel.changes.number[series], 1)
-        ruggedness = np.maximum(record.amplification[rows] / self.calm, self.ample / changes)
+        rivals = (optima.loglik > record.floor[optima.series]) | (optima.standing == 1)
+        hills = np.bincount(optima.series, rivals & (optima.standing == 0))[series]
+        # Each further hill that has turned up makes it likelier that one has not.
+        amplification = record.amplification[rows]
+        ruggedness = np.maximum(amplification * hills / self.calm, self.ample / changes)
         # Corners make maxima of their own, and hide how flat a hill is.
         doublings = (
             np.log2(np.maximum(ruggedness, 1)) + 2 * record.scheduler.coordinates.model.kinked
         )
 
-        rivals = (optima.loglik > record.floor[optima.series]) | (optima.standing == 1)
-        flat = (record.runs.view.variance[rows] > self.max_std_error**2) | optima.edges[rows]
-        flat &= (record.scheduler.coordinates.ends == 2) & np.isfinite(self.max_std_error)
-        plain = (np.bincount(optima.series, rivals)[series] <= 1) & ~flat.any(1)
+        plain = np.bincount(optima.series, rivals)[series] <= 1
+        if self.probed:
+            # Where no error grows, hills are broad, and the probes have seen them all.
+            plain |= (amplification <= 1) & (ruggedness <= 1)
+        else:
+            flat = (record.runs.view.variance[rows] > self.max_std_error**2) | optima.edges[rows]
+            plain &= ~(flat & (record.scheduler.coordinates.ends == 2)).any(1)
         needed = np.where(plain, self.unanimity, self.agreement) + self.agreement * doublings
 
         agreeing = (optima.starts[rows] + record.repeats[series]) * (optima.standing[rows] == 0)

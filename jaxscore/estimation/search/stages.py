@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxscore.estimation.runs import Runs
-from jaxscore.estimation.search.candidates import draw_candidates, measured
+from jaxscore.estimation.search.candidates import draw_candidates
 from jaxscore.estimation.search.points import Points
 from jaxscore.estimation.search.record import Record
 
@@ -24,7 +24,7 @@ def begin(record: Record, series: np.ndarray, places: Points, count: int | None 
     """Runs from a model's candidates, or from the `count` that screening keeps."""
     starts, highest = places.likeliest(record.scheduler, series, count or places.places)
     record.floor[series] = np.maximum(record.floor[series], highest)
-    return measured(record.scheduler, series, starts).begin(record.scheduler, series)
+    return record.scaled(series, starts).begin(record.scheduler, series)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -13,17 +12,15 @@ from jax import Array
 from jaxscore.backend.elementary import cos, log, wrap
 from jaxscore.models.motions.base import Motion, StaticFit
 from jaxscore.models.score_driven.model import prefixed
+from jaxscore.models.score_driven.nesting import ABSENT, Held, ladder, stilled
 from jaxscore.models.score_driven.static_fit import start_from_static_fit, static_links
 from jaxscore.models.starts import Draw, Nested, Search, Start, data_scale
 from jaxscore.numerics.statistics import average, mean_and_deviation, previous
-from jaxscore.parameters.domains import real
 
 if TYPE_CHECKING:
     from jaxscore.models.damm.model import DAMM
 
 _EM_STEPS = 8
-_ABSENT = 12.0  # minus the link of a weight or a gain that a nested model sets to 0
-_MOST_GROUPS = 4
 _FENCE = 3.0  # interquartile ranges beyond a quartile: Tukey's "far out"
 
 
@@ -145,19 +142,15 @@ def starting_point(model: DAMM, y: Array, x: Array | None, draw: Draw) -> Start:
     return Start(values, units)
 
 
-def _stilled(model: DAMM) -> dict[str, dict[str, float | None]]:
+def _stilled(model: DAMM) -> dict[str, Held]:
     """For the weights and for each parameter that moves, what makes it static in every regime."""
     moving = [("weight", name, model.weights) for name in model._weight_names if model.weights]
     for i, regime in enumerate(model.components):
         moving += [(name, model._full_name(i, name), motion) for name, motion in regime.motions]
-    groups: dict[str, dict[str, float | None]] = {}
+    groups: dict[str, Held] = {}
     for group, prefix, motion in moving:
-        for name, domain in motion.domains(real).items():
-            if name not in (motion.level_name, "initial"):
-                # Persistence is left as it is, for when it matters again.
-                idle = name.rpartition(".")[2].rstrip("0123456789") == "phi"
-                link = None if idle else -_ABSENT if domain.ends else 0.0
-                groups.setdefault(group, {})[f"{prefix}.{name}"] = link
+        if held := stilled(prefix, motion):
+            groups.setdefault(group, {}).update(held)
     return groups
 
 
@@ -166,20 +159,14 @@ def _without_regime(model: DAMM, index: int) -> Nested:
     weight = model._weight_names[0]
     first = [name for name in model.parameters if name.startswith(weight)]
     level = f"{weight}.{model.weights.level_name}" if model.weights else weight
-    held: dict[str, float | None] = dict.fromkeys([*model.regimes[index], *first])
+    held: Held = dict.fromkeys([*model.regimes[index], *first])
     held |= {n: v for n, v in _stilled(model).get("weight", {}).items() if n in first}
-    return Nested(held | {level: _ABSENT if index else -_ABSENT})
+    return Nested(held | {level: ABSENT if index else -ABSENT})
 
 
 def _ladder(model: DAMM) -> tuple[tuple[Nested, ...], ...]:
     """The nested models, in stages: nothing moves, then one thing, and so on."""
-    groups = list(_stilled(model).values())
-    stages = []
-    for still in range(len(groups), 0, -1):
-        subsets = list(itertools.combinations(groups, still))
-        if len(groups) > _MOST_GROUPS and still > 1:
-            subsets = subsets[-1:]
-        stages.append([Nested({n: v for g in subset for n, v in g.items()}) for subset in subsets])
+    stages = ladder(list(_stilled(model).values()))
     if stages and any(regime.motions for regime in model.components):
         differ = len(model.components) == 2 and model.components[0] != model.components[1]
         stages[-1] += [_without_regime(model, index) for index in range(1 + differ)]
@@ -188,12 +175,12 @@ def _ladder(model: DAMM) -> tuple[tuple[Nested, ...], ...]:
 
 def search(model: DAMM) -> Search:
     """The effort of a default fit."""
-    if not (ladder := _ladder(model)):
+    if not (nested := _ladder(model)):
         return Search(candidates=8, costly_starts=True, rounds=6)
     return Search(
         candidates=16,
         starts=16,
-        nested=ladder,
+        nested=nested,
         restarts=20,
         costly_starts=True,
         rounds=3,

@@ -131,6 +131,10 @@ class Motion(Specification):
     def domains(self, level: Domain) -> dict[str, Domain]:
         """Its parameters, in order. `level` is the domain of a value of the link."""
 
+    def optional_terms(self) -> list[list[str]]:
+        """Groups of its parameters, each of which at 0 leaves a simpler motion."""
+        return [[*self.x_names]] if self.x_names else []
+
     def constraints(self, prefix: str) -> tuple[Constraint, ...]:
         """Joint constraints on its parameters, whose names start with `prefix`."""
         return ()

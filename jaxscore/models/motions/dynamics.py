@@ -134,6 +134,11 @@ class Dynamics(Motion):
         domains["omega"] = level if self.first == "omega" else real
         return domains | ({"phi": persistence} if self.p == 1 else {})
 
+    def optional_terms(self) -> list[list[str]]:
+        last = [lag_names(stem, n)[-1] for stem, n in (("phi", self.p), ("kappa", self.q)) if n > 1]
+        others = [*["leverage"] * self.leverage, *(f"kappa_{name}" for name in self.cross)]
+        return [*([name] for name in [*last, *others]), *super().optional_terms()]
+
     def constraints(self, prefix: str) -> tuple[Constraint, ...]:
         return (Stationary(tuple(lag_names(prefix + "phi", self.p))),) if self.p > 1 else ()
 

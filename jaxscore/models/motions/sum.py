@@ -134,6 +134,15 @@ class Sum(Motion):
     def domains(self, level: Domain) -> dict[str, Domain]:
         return self._joined([part.domains(level) for part in self.parts])
 
+    def optional_terms(self) -> list[list[str]]:
+        groups = []
+        for i, part in enumerate(self.parts):
+            names = self._names(i)
+            gains = [name for name in names if name.startswith(("kappa", "leverage"))]
+            gains = [] if part.wanders else gains
+            groups += [[names[n] for n in terms] for terms in (gains, *part.optional_terms())]
+        return [terms for terms in groups if terms]
+
     def constraints(self, prefix: str) -> tuple[Constraint, ...]:
         numbered = enumerate(self.parts)
         return tuple(c for i, part in numbered for c in part.constraints(prefix + self._prefix(i)))

@@ -37,6 +37,9 @@ class LocalLinearTrend(Motion):
             "slope.kappa": non_negative,
         }
 
+    def optional_terms(self) -> list[list[str]]:
+        return [["slope.kappa"]]
+
     def columns(self, t: np.ndarray, x: Mapping[str, Any]) -> dict[str, Any]:
         return {"slope.initial": t}
 

@@ -1,5 +1,6 @@
 """Score-driven models: any distribution, with any of its parameters moving."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from jaxscore.models.motions.sum import Sum
 from jaxscore.models.scan import Rows
 from jaxscore.models.score_driven import asymptotics
 from jaxscore.models.score_driven.effects import check_effects
+from jaxscore.models.score_driven.nesting import nested_models
 from jaxscore.models.score_driven.static_fit import start_from_static_fit
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.parameters.constraints import Constraint
@@ -232,13 +234,14 @@ class ScoreDriven(Model):
 
     @property
     def search(self) -> Search:
+        further = functools.partial(Search, nested=nested_models(self), rounds=6, restarts=6)
         if self.support.shape and self.motions:
             # On a cylinder even a sharp maximum is often not the highest.
-            return Search(candidates=32, starts=16, rounds=8, restarts=8)
+            return further(candidates=32, starts=16, rounds=8, restarts=8)
         summed = any(isinstance(motion, Sum) for _, motion in self.motions)
         if len(self.motions) > 1 or summed or self.support.shape:
-            return Search(candidates=8, rounds=6, restarts=6, agreement=10)
-        return Search(candidates=4, starts=4, scouts=4, probes=8, rounds=6, restarts=6, agreement=4)
+            return further(candidates=8, agreement=10)
+        return further(candidates=4, starts=4, scouts=4, probes=8, agreement=4)
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         return start_from_static_fit(self, y, x, 1.0 * self.support.has_density(y), draw)

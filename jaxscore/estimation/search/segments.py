@@ -1,0 +1,52 @@
+"""Starts from fits to parts of a series, for one whose likelihood a short burst dominates.
+
+A filter that meets a burst with the wrong parameters overshoots by so much that runs flee to a
+maximum without dynamics. A quiet part of the series leads them to the right hill.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxscore.estimation.runs import Runs
+from jaxscore.estimation.search.optimise import optimise
+from jaxscore.estimation.search.points import Points
+from jaxscore.estimation.search.record import Record
+from jaxscore.estimation.search.stages import Multistart, Stage
+
+
+@dataclass(frozen=True)
+class FromSegments(Stage):
+    """Fits the quietest segments of a series, each on its own, and starts runs from those fits."""
+
+    segments: int = 8
+    quietest: int = 3
+    starts: int = 4
+    """Runs for each segment, of which the better half go on to the whole series."""
+    min_burst: float = 50.0
+    """Only series with a step this many times their mean absolute step take part."""
+
+    def propose(self, record: Record, series: np.ndarray) -> Runs:
+        scheduler, changes = record.scheduler, record.scheduler.panel.changes
+        series = series[(changes.largest > self.min_burst * changes.size)[series].any(1)]
+        if not len(series):
+            return record.runs[series]
+        bounds = np.array([self._quiet_bounds(scheduler.panel.unpadded(i).y) for i in series])
+        found = [self._fitted(record, series, own) for own in bounds.transpose(1, 2, 0)]
+        return Points.join(found).begin(scheduler, series)
+
+    def _quiet_bounds(self, y: np.ndarray) -> np.ndarray:
+        """The first row and the end of each of the segments whose longest step is shortest."""
+        edges = np.arange(self.segments + 1) * len(y) // self.segments
+        steps = abs(np.diff(y.reshape(len(y), -1), axis=0, prepend=np.nan))
+        longest = np.fmax.reduceat(np.fmax.reduce(steps, 1), edges[:-1])
+        numbers = np.argsort(np.where(longest > 0, longest, np.inf))[: self.quietest]
+        return edges[numbers[:, None] + np.arange(2)]
+
+    def _fitted(self, record: Record, series: np.ndarray, bounds: np.ndarray) -> Points:
+        whole, own = record.scheduler, np.arange(len(series))
+        panel = whole.panel.part(series).between(whole.coordinates.model, *bounds)
+        part = Record(whole.with_panel(panel), record.options.of_series(series))
+        runs = Multistart(self.starts, self.starts).propose(part, own)
+        part.add(optimise(part, runs))
+        return part.best(own, self.starts // 2)
