@@ -45,6 +45,13 @@ class Record:
         """The highest sound maximum of each series of the panel, or -inf."""
         return self.runs.tops(self.optima.standing == 0, len(self.floor))
 
+    @property
+    def flawed_above(self) -> np.ndarray:
+        """How many flawed ends of each series stand above its highest sound maximum."""
+        own = self.optima.series
+        above = (self.optima.flaw != "") & (self.optima.loglik > self.tops[own])
+        return np.bincount(own[above], minlength=len(self.floor))
+
     def basins(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The point of each series' best end, and the distances within which it is the only one.
 

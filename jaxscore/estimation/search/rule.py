@@ -48,6 +48,8 @@ class StoppingRule:
         else:
             flat = (record.runs.view.variance[rows] > self.max_std_error**2) | optima.edges[rows]
             plain &= ~(flat & (record.scheduler.coordinates.ends == 2)).any(1)
+            # Sound maxima often lie on the way to a flawed point that is higher than the best one.
+            doublings += np.log2(1 + record.flawed_above[series])
         needed = np.where(plain, self.unanimity, self.agreement) + self.agreement * doublings
 
         agreeing = (optima.starts[rows] + record.repeats[series]) * (optima.standing[rows] == 0)
