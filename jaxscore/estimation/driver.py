@@ -71,7 +71,7 @@ def maximise(
         scheduler = Scheduler(
             coordinates, panel.part(part), total, options.optimizer, progress, batched
         )
-        found = search(scheduler, options.of_series(part), rounds).optima
+        found = search(scheduler, options.of_series(part), rounds).result()
         found = dataclasses.replace(found, loglik=found.loglik.astype(float))
         return found.renumbered(np.arange(len(panel))[part])
 
@@ -92,7 +92,7 @@ def learn_plan(model: Model, pilot: Panel, options: Options, found: Optima) -> l
     agreement = 1
     while agreement < model.search.agreement:
         rounds = shortened_plan(model, options, start, agreement)
-        again = search(scheduler, options, rounds).optima.best().loglik
+        again = search(scheduler, options, rounds).result().best().loglik
         if same_maximum(np.maximum(found.loglik - again, 0), again)[found.standing == 0].all():
             # Where one run was too few, the fewest that served the pilot would be too few as well.
             return shortened_plan(model, options, start, agreement + (agreement > 1))

@@ -58,6 +58,16 @@ class Optima:
         """The optima of one series."""
         return self[slice(*np.searchsorted(self.series, [index, index + 1]))]
 
+    def holding(self, still: np.ndarray) -> Self:
+        """These maxima of a nested model, as points on the edge that holds the columns `still`."""
+        status, starts = np.full(len(self), int(Status.BOUNDARY)), np.zeros(len(self), int)
+        return dataclasses.replace(self, status=status, edges=self.edges | still, starts=starts)
+
+    @property
+    def held(self) -> np.ndarray:
+        """Whether each row is a nested model's maximum, at which no run of the whole one ended."""
+        return (self.status == Status.BOUNDARY) & (self.starts == 0)
+
     @property
     def converged(self) -> np.ndarray:
         return (self.status == Status.CONVERGED) | (self.status == Status.BOUNDARY)
@@ -91,15 +101,18 @@ class Optima:
         return dataclasses.replace(self[rows], starts=starts, steps=steps), rows
 
     def runs_made(self, choices: int = 0) -> np.ndarray:
-        """For each row, how many runs its series had under the same last `choices` columns."""
+        """For each row, how many runs its series had under the same last `choices` columns.
+
+        One whose start was impossible never ran.
+        """
         keys = np.column_stack([self.series, np.nan_to_num(self.params[:, ::-1][:, :choices])])
         groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel() if choices else self.series
-        return np.bincount(groups, self.starts).astype(int)[groups]
+        return np.bincount(groups, self.starts * np.isfinite(self.loglik)).astype(int)[groups]
 
     def unconfirmed(self, choices: int = 0) -> np.ndarray:
         """Whether each row is a sound maximum that very few runs reached, and most did not."""
         minority = 2 * self.starts < self.runs_made(choices)
-        return (self.standing == 0) & (self.starts < _CONFIRMING) & minority
+        return (self.standing == 0) & (self.starts < _CONFIRMING) & minority & ~self.held
 
     def best(self) -> Self:
         """The optimum to report for each series, after `distinct`."""

@@ -225,11 +225,13 @@ class Estimate(Criteria):
         The log-likelihood never falls.
         """
         resumed = self._run_from(self.model, self._values, max_steps)
+        stayed = same_maximum(self.loglik - resumed.loglik, np.float64(self.loglik))
+        if stayed and self._found.converged[self._row]:
+            # It keeps what the search has shown about this maximum.
+            return self.warned(stacklevel=3)
         if resumed.loglik < self.loglik:
             # An estimate on a bound starts just inside it, and rounding can move one off a spike.
-            found = resumed._found
-            if not same_maximum(self.loglik - resumed.loglik, np.float64(self.loglik)):
-                found = self._found[self._row : self._row + 1]
+            found = resumed._found if stayed else self._found[self._row : self._row + 1]
             kept = {"params": self._vector[None], "edges": found.edges[:, : len(self._vector)]}
             found = dataclasses.replace(found, loglik=np.array([self.loglik]), **kept)
             resumed = type(self)(self.model, self._data, found, resumed._options)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxscore.errors import ConvergenceWarning, DataWarning
 from jaxscore.estimation.covariance import FIXED
+from jaxscore.estimation.optima import Optima
 from jaxscore.estimation.runs import same_maximum
 from jaxscore.estimation.search.soundness import remedy
 from jaxscore.models.checking.gradient import explain_gradient
@@ -27,6 +28,16 @@ _UNSURE = (
     "so the search may have missed a higher one. Compare with another seed, search longer with "
     "starts=, or use a simpler model."
 )
+
+
+_HELD = "No sound maximum was found above that of a simpler model nested in this one"
+
+
+def _why_held(found: Optima) -> str:
+    """What is wrong with the points of one series that are higher than its nested maximum."""
+    if flaw := found.flaw[np.argmax(found.loglik)]:
+        return f"The highest point is degenerate: {flaw}. {remedy(flaw)}"
+    return "The runs that went higher did not converge. Try a larger max_steps."
 
 
 def agreement(fit: Estimate) -> tuple[int, int]:
@@ -51,6 +62,11 @@ def _troubles(fit: Estimate) -> list[str]:
             else "No sound maximum was found, and the best point is"
         )
         troubles.append(f"{opening} degenerate: {flaw}. {remedy(flaw)}")
+    elif found.held[fit._row]:
+        names = ", ".join(np.array(list(fit.model.parameters))[fit._edges])
+        troubles.append(
+            f"{_HELD}, so this fit is that one, with {names} at an edge. {_why_held(found)}"
+        )
     elif fit.status == "max_steps":
         steps = fit._options.steps(fit.model)
         troubles.append(
@@ -77,9 +93,10 @@ def panel_warning(fits: Estimates) -> Warning | None:
     """The one warning for a panel, if it needs any."""
     best, found = fits._best, fits._found
     unsure = found.unconfirmed(len(fits.model.choices))[np.diff(found.series, prepend=-1) != 0]
-    if not (best.standing.any() or unsure.any()):
+    if not (best.standing.any() or unsure.any() or best.held.any()):
         return None
     status = fits.status.mask(best.flaw != "", "flawed").mask(unsure, "unsure")
+    status = status.mask(best.held, "held")
     steps, flaw = fits._options.steps(fits.model), next(filter(None, best.flaw), "")
     problems = fits.problems
     wordings = {
@@ -89,6 +106,8 @@ def panel_warning(fits: Estimates) -> Warning | None:
         "failed": f"failed: {_FAILED}",
         "flawed": f"have only degenerate optima, as each one's summary explains. "
         f"In the first, {flaw}. {remedy(flaw)}",
+        "held": "have no sound maximum above that of a simpler model nested in this one, and are "
+        "fitted as that one. Each one's summary says why.",
         "unsure": f"have a maximum that hardly any run reached, {_UNSURE}",
     }
     parts = []

@@ -104,7 +104,7 @@ def fit_summary(fit: Estimate, cov: str) -> Summary:
         "BIC": f"{fit.bic:.4f}",
         "HQIC": f"{fit.hqic:.4f}",
     }
-    if (runs := agreement(fit))[1]:
+    if all(runs := agreement(fit)):
         facts["Runs that agreed"] = "{:,} of {:,}".format(*runs)
     tables = [_estimate_table(fit.params, covariance.errors[0])]
     tables[0].loc[list(fit.fixed), "std error"] = "fixed"

@@ -124,3 +124,13 @@ def test_a_maximum_at_a_kink_of_several_observations_is_recognised(returns):
         loss = (error * (0.05 - (error < 0))).mean()
         least = min(least_check_loss(fit.params["b"] + d, returns) for d in (-0.01, 0, 0.01))
         assert loss == pytest.approx(least, rel=1e-6)
+
+
+class Unbounded(Walled):
+    parameters = {**Walled.parameters, "alpha": js.positive, "beta": js.positive}
+
+
+def test_starts_outside_a_requirement_are_moved_inside_it(returns):
+    fit = js.fit(Unbounded(), 10 * returns, starts=16)
+    assert fit.status == "boundary"
+    assert fit.optima["starts"].max() >= 12

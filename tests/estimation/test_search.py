@@ -173,3 +173,17 @@ def test_zero_inflation_does_not_end_below_the_plain_law_on_a_sparse_series(refe
         for kind in (law, dist.ZeroInflated(law))
     )
     assert inflated > plain > -50.75
+
+
+def test_resuming_at_a_maximum_keeps_the_evidence_of_the_search():
+    fit = js.fit(BETA_T, 100 * np.log(js.datasets.exchange_rates()["USD"][:500]).diff(), starts=4)
+    assert fit.optima["starts"].sum() >= 4
+    assert fit.resume().optima.equals(fit.optima)
+
+
+@pytest.mark.long
+@pytest.mark.optimised
+def test_a_probe_finds_the_maximum_at_a_unit_root(reference):
+    y = reference.table("dow30.csv")["HD"].to_numpy()[900:1400]
+    walk = js.fit(js.ScoreDriven(dist.StudentT, scale=js.RandomWalk()), y)
+    assert js.fit(BETA_T, y).loglik > walk.loglik - 1e-3

@@ -12,6 +12,7 @@ from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.batch.scheduler import Scheduler
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.search.soundness import NOT_INVERTIBLE, soundness
+from jaxscore.models.feedback import moved_by_data
 from jaxscore.models.scan import Rows
 from tests.catalogue.core import BETA_T
 
@@ -113,3 +114,61 @@ def test_resuming_never_lowers_the_likelihood_even_on_a_spike(reference):
         assert fit.loglik >= before
     on_bound = js.evaluate(model, {**fit.params, "scale.phi": 1.0}, y)
     assert on_bound.resume(max_steps=1).loglik >= on_bound.loglik
+
+
+class Logistic(js.Model):
+    """A growth curve: an error in its first state grows, but no data enters it."""
+
+    parameters = {"first": js.positive, "rate": js.positive, "ceiling": js.positive}
+
+    def initial(self, params):
+        return params["first"]
+
+    def predict(self, params, mean):
+        return dist.Poisson(mean)
+
+    def update(self, params, mean, y):
+        return mean * jnp.exp(params["rate"] * (1 - mean / params["ceiling"]))
+
+
+def test_a_curve_that_no_data_moves_need_not_forget_its_first_state():
+    y = np.random.default_rng(0).poisson(500 / (1 + 99 * np.exp(-0.06 * np.arange(100))))
+    fit = js.fit(Logistic(), y)
+    np.testing.assert_allclose(fit.params, [5, 0.06, 500], rtol=0.1)
+
+
+class Relay(js.Model):
+    """The data reaches `second` through `first`, and never reaches `clock`."""
+
+    parameters = {"gain": js.real}
+
+    def initial(self, params):
+        return {"clock": 1.0, "count": 0, "first": jnp.zeros(2), "second": 0.0}
+
+    def predict(self, params, state):
+        return dist.Normal(state["second"], state["clock"])
+
+    def update(self, params, state, y):
+        moved = {"first": state["first"] + (y > 0), "second": params["gain"] * state["first"][0]}
+        return moved | {"clock": 2 * state["clock"], "count": state["count"] + 1}
+
+
+def test_the_data_moves_what_it_reaches_in_any_number_of_steps():
+    assert moved_by_data(Relay(), {"gain": 0.5}).tolist() == [False, True, True, True]
+
+
+@pytest.mark.long
+@pytest.mark.optimised
+def test_a_fit_falls_back_on_a_nested_model_when_all_higher_points_are_flawed(reference, tmp_path):
+    y = reference.table("dow30.csv")["GE"].to_numpy()[4000:5000]
+    leverage = js.ScoreDriven(dist.StudentT, scale=js.Dynamics(leverage=True))
+    plain = js.fit(BETA_T, y)
+    with pytest.warns(js.ConvergenceWarning, match="simpler model.*leverage.*not invertible"):
+        fit = js.fit(leverage, y)
+    assert (fit.status, fit.params["scale.leverage"]) == ("boundary", 0)
+    assert fit.loglik == pytest.approx(plain.loglik, abs=1e-5)
+    assert np.isnan(fit.std_errors["scale.leverage"])
+    fit.save(tmp_path / "fit.json")
+    assert "simpler" in str(js.load(tmp_path / "fit.json").summary())
+    with pytest.warns(js.ConvergenceWarning, match="2 of 2 series.*simpler model"):
+        js.fit_many(leverage, [y, y])

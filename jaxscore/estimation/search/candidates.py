@@ -17,6 +17,7 @@ from jaxscore.estimation.batch.scheduler import Scheduler
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.options import Values
 from jaxscore.estimation.search.points import Points
+from jaxscore.estimation.search.walls import within_walls
 from jaxscore.models.checking.slips import call
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, data_scale, spread_over
@@ -80,7 +81,10 @@ def _candidate(
     scales = jnp.stack(
         [step_scale(n, e) for n, e in zip(coordinates.names, coordinates.ends, strict=True)]
     )
-    return coordinates.encode(params).astype(given.dtype), scales.astype(given.dtype)
+    point = coordinates.encode(params).astype(given.dtype)
+    return within_walls(coordinates, point, jnp.isnan(given) & coordinates.free), scales.astype(
+        given.dtype
+    )
 
 
 @Kernel

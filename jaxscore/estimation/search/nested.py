@@ -68,22 +68,29 @@ class FromNestedModels(Stage):
     nested: tuple[tuple[Nested, ...], ...]
     starts: int
     """Runs for each model. Half start from the maxima of the models below it."""
+    probes: int = 0
+    """Each model also runs from this many probes, so that it finds what its own search would."""
 
     def propose(self, record: Record, series: np.ndarray) -> Runs:
         scheduler, models = record.scheduler, list[_Submodel]()
-        fresh = record.scaled(series, record.candidates.fresh(series, self.starts))
+        drawn = [record.candidates.fresh(series, self.starts)]
+        if self.probes:
+            drawn.append(record.candidates.numbered(series, range(-self.probes, 0)))
+        fresh = record.scaled(series, Points.join(drawn))
         steps = short_run(record)
         for level in self.nested:
             below, models = models, [_Submodel(scheduler.coordinates, nested) for nested in level]
             parts = [
-                m.starts(fresh, [b for b in below if b.within(m)], self.starts) for m in models
+                m.starts(fresh, [b for b in below if b.within(m)], fresh.places) for m in models
             ]
             runs = scheduler.run(Points.join(parts).begin(scheduler, series), steps)
-            flawed = record.review(runs)[0].flaw != ""
+            ends = record.review(runs)[0]
             owners = np.repeat(range(len(models)), [part.places for part in parts])
             for i, model in enumerate(models):
                 own = np.tile(owners == i, len(series))
-                model.best = _ranked(runs[own], flawed[own])
+                model.best = _ranked(runs[own], ends.flaw[own] != "")
+                if model.still.any():
+                    record.simpler.append(ends[own & (ends.standing == 0)].holding(model.still))
         whole = _Submodel(scheduler.coordinates, Nested({}))
         starts = whole.starts(fresh, models, 2 * self.starts)
         return starts.pick(np.arange(max(self.starts, len(models)))).begin(scheduler, series)

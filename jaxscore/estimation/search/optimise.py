@@ -42,7 +42,7 @@ def optimise(record: Record, runs: Runs, prune: bool = True) -> Runs:
         part = runs[going]
         before = part.view.loglik.copy()
         scheduler.run(part, np.minimum(begun[going] + (_first_stretch(record) << number), steps))
-        if number > 1:
+        if number:
             _slide(record, part)
         runs.table[going] = part.table
         alive = (part.view.status == Status.MAX_STEPS) & (part.view.steps < steps)
@@ -54,7 +54,7 @@ def optimise(record: Record, runs: Runs, prune: bool = True) -> Runs:
             alive[alive] = record.review(part[alive])[0].flaw == ""
         if not len(going := going[alive]):
             break
-    _settle(record, runs, tops)
+    _settle(record, runs, tops, _CONTENDING if prune else np.inf)
     return runs
 
 
@@ -67,8 +67,8 @@ def _slide(record: Record, runs: Runs) -> None:
         slide_along_walls(record.scheduler, runs, rows, short_run(record))
 
 
-def _settle(record: Record, runs: Runs, tops: np.ndarray) -> None:
-    """Looks again at the highest runs, if a kink or a flat link may have stopped them."""
+def _settle(record: Record, runs: Runs, tops: np.ndarray, within: float) -> None:
+    """Looks again at runs `within` this of the best, if a kink or a flat link stopped them."""
     scheduler, view, steps = record.scheduler, runs.view, short_run(record)
     if len(stalled := np.flatnonzero((view.status == Status.FAILED) & (view.loglik > tops))):
         found, amplification = record.review(runs[stalled])
@@ -76,5 +76,5 @@ def _settle(record: Record, runs: Runs, tops: np.ndarray) -> None:
         settle_kinks(scheduler, runs, stalled[smooth], steps)
     converged = view.status == Status.CONVERGED
     highest = np.maximum(tops, runs.tops(converged, len(scheduler.panel))[runs.series])
-    rows = np.flatnonzero(converged & (view.loglik > highest - _CONTENDING))
+    rows = np.flatnonzero(converged & (view.loglik > highest - within))
     retry_spurious_boundaries(scheduler, runs, rows, record.origins, steps)

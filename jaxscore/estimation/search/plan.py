@@ -33,14 +33,14 @@ def plan(model: Model, options: Options) -> list[Round]:
     if search.scouts:
         # One run goes ahead, so that the others can stop as soon as they come near its maximum.
         share = -(-search.scouts // rule.unanimity)
-        rounds.append(Round(first or [Multistart(1, share)], None))
+        rounds.append(Round(first if whole and first else [*first, Multistart(1, share)], None))
         others = Multistart(rule.unanimity - 1, search.scouts - share)
         rounds.append(Round([Probe(search.probes) if search.probes else others], rule))
         first, starts = [], search.starts
     if starts:
         first.append(Multistart(starts, search.candidates))
     if search.nested:
-        first.append(FromNestedModels(search.nested, max(search.starts // 2, 2)))
+        first.append(FromNestedModels(search.nested, max(search.starts // 2, 2), search.probes))
     rounds.append(Round(first, rule))
 
     generations = search.generations if model.regimes else 0

@@ -35,6 +35,8 @@ class Record:
         self.runs = scheduler.begin(np.empty(0, int), none, none)
         self.optima = Optima.at(self.runs.series, none, none[:, 0], Status.FAILED)
         self.amplification = np.empty(0)
+        self.simpler: list[Optima] = []
+        """The sound maxima of nested models, below which no fit may end."""
 
     def leaders(self, series: np.ndarray) -> np.ndarray:
         """The row of the best end of each series."""
@@ -44,6 +46,15 @@ class Record:
     def tops(self) -> np.ndarray:
         """The highest sound maximum of each series of the panel, or -inf."""
         return self.runs.tops(self.optima.standing == 0, len(self.floor))
+
+    def result(self) -> Optima:
+        """Every optimum, with a nested model's where no sound maximum is as high."""
+        if not len(simpler := Optima.join([self.optima[:0], *self.simpler])):
+            return self.optima
+        simpler = simpler[np.lexsort((-simpler.loglik, simpler.series))].best()
+        gain = simpler.loglik - self.tops[simpler.series]
+        higher = simpler[(gain > 0) & ~same_maximum(gain, simpler.loglik)]
+        return Optima.join([higher, self.optima])
 
     @property
     def flawed_above(self) -> np.ndarray:

@@ -54,6 +54,6 @@ class StoppingRule:
 
         agreeing = (optima.starts[rows] + record.repeats[series]) * (optima.standing[rows] == 0)
         agreeing[optima.unconfirmed(len(record.scheduler.coordinates.model.choices))[rows]] = 0
-        others = np.bincount(optima.series, optima.starts)[series] // self.patience
+        others = optima.runs_made()[rows] // self.patience
         waiting = np.isin(series, optima.series[record.pending])
         return (agreeing + others >= np.round(needed)) & ~waiting

@@ -2,11 +2,15 @@
 
 import math
 
+import jax
 import numpy as np
 
-from jaxscore.estimation.batch.filter_pass import Trace, state_size
+from jaxscore.backend.caches import cached
+from jaxscore.estimation.batch.filter_pass import Trace
 from jaxscore.estimation.batch.scheduler import Scheduler
+from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.estimation.runs import Runs, Status
+from jaxscore.models.feedback import moved_by_data
 
 NOT_INVERTIBLE = "its filter is not invertible, so an error in the first state grows without end"
 ON_A_SPIKE = (
@@ -35,10 +39,23 @@ def remedy(flaw: str) -> str:
     return "Try more starts, or a simpler model."
 
 
+@cached
+def _filtered(coordinates: Coordinates) -> np.ndarray:
+    """Which numbers of the state must forget an error: a growth curve, say, need not."""
+    found = []
+
+    def trace(point: jax.Array) -> None:
+        found.append(moved_by_data(coordinates.model, coordinates.decode(point)))
+
+    jax.eval_shape(trace, np.zeros(len(coordinates.names)))
+    return found[0]
+
+
 def traced(scheduler: Scheduler, series: np.ndarray, points: np.ndarray) -> Trace:
     """Follows an error in the first state through the filter at each point."""
     # No direction that a model could single out is at right angles to this one.
-    error = np.cos(np.arange(state_size(scheduler.coordinates)))
+    filtered = _filtered(scheduler.coordinates)
+    error = np.cos(np.arange(len(filtered))) * filtered
     return scheduler.passes(series, points, np.tile(error, (len(series), 1)))
 
 
@@ -68,7 +85,8 @@ def _not_invertible(
     size, growth = errors.shape[1], abs(errors).max(1, initial=0)
     if size > 1 and len(rows := np.flatnonzero(np.isfinite(growth) & (growth > _FORGOTTEN))):
         each = series[rows].repeat(size), points[rows].repeat(size, 0)
-        slopes = scheduler.passes(*each, np.tile(np.eye(size), (len(rows), 1))).error
+        each_number = np.diag(1.0 * _filtered(scheduler.coordinates))
+        slopes = scheduler.passes(*each, np.tile(each_number, (len(rows), 1))).error
         slopes = np.nan_to_num(slopes.reshape(-1, size, size).astype(float)).clip(-1e100, 1e100)
         growth = growth.astype(float)
         growth[rows] = abs(np.linalg.eigvals(slopes)).max(1)

@@ -7,6 +7,7 @@ goes on under a log barrier whose weight falls to nearly 0 (Fiacco and McCormick
 import functools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -20,6 +21,7 @@ from jaxscore.models.base import Model
 _TOUCHING = 1e-3  # the distance from a wall, in step scales, within which a run is on it
 _BARRIERS = 10.0 ** -np.arange(7)  # the last is the log-likelihood that each wall may cost
 _BLOCK = 8
+_INWARD_STEPS, _OVERSHOOT = 12, 1.5
 
 
 @LightKernel
@@ -27,13 +29,32 @@ def _margins(coordinates: Coordinates, points: Array) -> tuple[Array, Array]:
     return jax.vmap(lambda p: (coordinates.margins(p), jax.jacfwd(coordinates.margins)(p)))(points)
 
 
+def has_walls(coordinates: Coordinates) -> bool:
+    """Whether any condition on the parameters does not hold by construction."""
+    by_construction = coordinates.constraints == coordinates.model.joint_constraints
+    return not by_construction or type(coordinates.model).requirements is not Model.requirements
+
+
+def within_walls(coordinates: Coordinates, point: Array, movable: Array) -> Array:
+    """`point` if it meets every requirement, or else a point near it that may."""
+    if not has_walls(coordinates) or not jax.eval_shape(coordinates.margins, point).size:
+        return point
+
+    def step(_: int, point: Array) -> Array:
+        margin, slope = jax.value_and_grad(lambda p: coordinates.margins(p).min())(point)
+        slope = jnp.where(movable, slope, 0)
+        # Newton's step would end on the wall, or just short of it.
+        move = -_OVERSHOOT * margin * slope / (slope**2).sum()
+        move = jnp.where(coordinates.ends > 0, move.clip(-2, 2), move).astype(point.dtype)
+        return jnp.where((margin < 0) & jnp.isfinite(move).all(), point + move, point)
+
+    return jax.lax.fori_loop(0, _INWARD_STEPS, step, point)
+
+
 def _normals(scheduler: Scheduler, runs: Runs) -> np.ndarray:
     """By run and wall, the inward normal in step scales if the run touches the wall, or else 0."""
     coordinates, view = scheduler.coordinates, runs.view
-    by_construction = coordinates.constraints == coordinates.model.joint_constraints
-    if not len(runs) or (
-        by_construction and type(coordinates.model).requirements is Model.requirements
-    ):
+    if not len(runs) or not has_walls(coordinates):
         return np.zeros((len(runs), 0, runs.size))
     margins, slopes = in_blocks(functools.partial(_margins, coordinates), view.point, _BLOCK)
     with np.errstate(all="ignore"):

@@ -20,7 +20,8 @@ from jaxscore.parameters.constraints import Constraint, Stationary
 from jaxscore.parameters.domains import Domain, persistence, real
 
 # Where the search looks for a second maximum: each phi, and the sign of the gain there.
-_PROBES = ((0.998, 1), (0.99, 1), (0.96, 1), (0.8, 1), (0.35, 1), (-0.5, 1), (-0.95, 1), (-0.8, -1))
+_PROBES = ((0.999, 4), (0.99, 1), (0.96, 1), (0.8, 1), (0.35, 1), (-0.5, 1), (-0.95, 1), (-0.8, -1))
+_ROOTLIKE = 0.995  # a phi above which f hardly returns to omega within a series
 
 
 def lag_names(stem: str, order: int) -> list[str]:
@@ -171,7 +172,11 @@ class Dynamics(Motion):
         level = (1 - a) / ((1 - phi) * jnp.sqrt(static.information))
         phi_unit = shock / abs(kappa) * jnp.sqrt((1 - a * phi) / ((1 + a * phi) * (1 - phi**2)))
         planned = {"omega": static.level, "phi": phi, "kappa": kappa, "initial": static.early}
-        if static.circular and self.first != "omega":
+        if self.first == "omega":
+            # Near a unit root, omega is no more than the first state.
+            rootlike = ((draw.index < 0) | (draw.index >= 4)) & (phi > _ROOTLIKE)
+            planned["omega"] = jnp.where(rootlike, static.early, static.level)
+        elif static.circular:
             first = static.early if isinstance(self.first, str) else self.first
             planned["omega"] = first + wrap(static.level - first)
         units = dict.fromkeys(self._recursion_names(), shock)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from jaxscore.models.score_driven.model import ScoreDriven
 
 _SCORING_STEPS = 30
+_OPENING = 30  # observations that show where a parameter other than the location begins
 
 Links = dict[str, Array]
 """Each parameter's link: one value, or one for each observation."""
@@ -201,6 +202,7 @@ def start_from_static_fit(
     scaled = _each(lambda f, s, y: model.scaled(_law(kind, domains, f), s, y), paths, scores, y)
     variances = {name: average(score**2, weights) for name, score in scaled.items()}
     sizes, stretches = _regressor_sizes(named, weights)
+    opening = weights * (jnp.cumsum(weights > 0) <= _OPENING)
     values: dict[str, Any] = {}
     units: dict[str, Any] = {}
     for name, domain in domains.items():
@@ -212,7 +214,10 @@ def start_from_static_fit(
         if (motion := motions.get(name)) is None:
             values[name], units[name] = domain.from_link(level), error
             continue
-        moves = location if name == "loc" and location else (None, levels[name], 0 * error)
+        # One step of scoring on the first observations. An outlier among them counts for little.
+        shift = average(scores[name].clip(-3 / error, 3 / error), opening) * error**2
+        early = levels[name] + shift
+        moves = location if name == "loc" and location else (None, early, 0 * error)
         static = StaticFit(
             level=level,
             information=information,
