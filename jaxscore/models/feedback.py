@@ -32,7 +32,7 @@ def moved_by_data(model: Model, params: Params) -> np.ndarray:
         return y, True
 
     def step(y: Array, leaves: list[Any]) -> Array:
-        following = methods.update(model, params, structure.unflatten(leaves), y, *x)
+        following = methods.update(model, params, jax.tree.unflatten(structure, leaves), y, *x)
         return spy(y, *map(jnp.asarray, jax.tree.leaves(following)))
 
     known = None

@@ -131,6 +131,6 @@ class Unbounded(Walled):
 
 
 def test_starts_outside_a_requirement_are_moved_inside_it(returns):
-    fit = js.fit(Unbounded(), 10 * returns, starts=16)
+    fit = js.fit(Unbounded(), returns, starts=16)
     assert fit.status == "boundary"
     assert fit.optima["starts"].max() >= 12

@@ -94,7 +94,8 @@ def test_a_whole_start_draws_only_the_candidates_that_it_uses(noise, monkeypatch
     ("model", "options", "first_rounds"),
     [
         (BETA_T.model, {}, ["Multistart", "Probe", "Multistart FromNestedModels"]),
-        (BETA_T.model, {"start": {"df": 5}}, ["FromGiven", "Probe"]),
+        (BETA_T.model, {"start": {"df": 5}}, ["FromGiven Multistart", "Probe"]),
+        (BETA_T.model, {"start": BETA_T.params}, ["FromGiven", "Probe"]),
         (Ripples(), {}, ["Multistart", "Multistart", "Multistart"]),
         (js.GSMAR(1), {}, ["Multistart", "Multistart Recombine"]),
         (js.DAMM([js.ScoreDriven(dist.Normal)] * 2), {}, ["Multistart FromNestedModels"]),
@@ -176,7 +177,7 @@ def test_zero_inflation_does_not_end_below_the_plain_law_on_a_sparse_series(refe
 
 
 def test_resuming_at_a_maximum_keeps_the_evidence_of_the_search():
-    fit = js.fit(BETA_T, 100 * np.log(js.datasets.exchange_rates()["USD"][:500]).diff(), starts=4)
+    fit = js.fit(BETA_T.model, js.simulate(BETA_T.model, BETA_T.params, 600), starts=4)
     assert fit.optima["starts"].sum() >= 4
     assert fit.resume().optima.equals(fit.optima)
 
@@ -186,4 +187,4 @@ def test_resuming_at_a_maximum_keeps_the_evidence_of_the_search():
 def test_a_probe_finds_the_maximum_at_a_unit_root(reference):
     y = reference.table("dow30.csv")["HD"].to_numpy()[900:1400]
     walk = js.fit(js.ScoreDriven(dist.StudentT, scale=js.RandomWalk()), y)
-    assert js.fit(BETA_T, y).loglik > walk.loglik - 1e-3
+    assert js.fit(BETA_T.model, y).loglik > walk.loglik - 1e-3

@@ -162,7 +162,7 @@ def test_the_data_moves_what_it_reaches_in_any_number_of_steps():
 def test_a_fit_falls_back_on_a_nested_model_when_all_higher_points_are_flawed(reference, tmp_path):
     y = reference.table("dow30.csv")["GE"].to_numpy()[4000:5000]
     leverage = js.ScoreDriven(dist.StudentT, scale=js.Dynamics(leverage=True))
-    plain = js.fit(BETA_T, y)
+    plain = js.fit(BETA_T.model, y)
     with pytest.warns(js.ConvergenceWarning, match="simpler model.*leverage.*not invertible"):
         fit = js.fit(leverage, y)
     assert (fit.status, fit.params["scale.leverage"]) == ("boundary", 0)

@@ -19,7 +19,7 @@ from jaxscore.models.starts import Draw, Start
 from jaxscore.parameters.constraints import Constraint, Stationary
 from jaxscore.parameters.domains import Domain, persistence, real
 
-# Where the search looks for a second maximum: each phi, and the sign of the gain there.
+# Where the search looks for a second maximum: each phi, and the gain in its usual size there.
 _PROBES = ((0.999, 4), (0.99, 1), (0.96, 1), (0.8, 1), (0.35, 1), (-0.5, 1), (-0.95, 1), (-0.8, -1))
 _ROOTLIKE = 0.995  # a phi above which f hardly returns to omega within a series
 
