@@ -87,16 +87,22 @@ def _reading(command: Any, regressors: str) -> None:
     _switch(group, "--no-time", "take the rows as they stand", False, dest="time")
     _count(group, "--header", help="the line of the column names, counted from 1")
     _switch(group, "--no-header", "the columns have no names", False, dest="header")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file of an archive")
     add("--encoding", metavar="NAME", help="a code page, such as cp1251")
     add("--separator", metavar="SIGN", help="comma, semicolon, tab, space, or the character")
     add("--decimal", metavar="SIGN", help="the decimal mark: '.' or ','")
-    add("--missing", action="append", metavar="VALUE", help="marks a missing value; may repeat")
+    add(
+        "--missing",
+        action="append",
+        metavar="[COLUMN=]VALUE",
+        help="marks a missing value, in every column or in one; may repeat",
+    )
     _switch(group, "--day-first", "01/02/2024 is 1 February", dest="dayfirst")
     _switch(group, "--month-first", "01/02/2024 is 2 January", False, dest="dayfirst")
     add("--timezone", metavar="ZONE", help="the zone of the times, such as Europe/Paris")
     add("--repeated", choices=["first", "last", "keep"], help="which rows of one time to take")
     add("--gaps", choices=["missing", "skip"], help="what absent rows are")
+    add("--id", action="append", metavar="NAME", help="the column that names a long table's series")
 
 
 def _fit(command: Any) -> None:

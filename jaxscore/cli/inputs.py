@@ -11,7 +11,7 @@ from jaxscore.cli.messages import tell
 from jaxscore.cli.settings import READING
 from jaxscore.data.numbers import Place
 from jaxscore.data.reading import read
-from jaxscore.data.reading.request import find_name, folded, listed
+from jaxscore.data.reading.request import EVERY_COLUMN, SharedMarks, find_name, folded, listed
 from jaxscore.errors import (
     DataError,
     SpecificationError,
@@ -29,8 +29,21 @@ Settings = dict[str, Any]
 _MOST_DIFFERENCES = 10
 
 
+def _marks(given: Any, shared: bool) -> Any:
+    """`missing=` from words that are each VALUE or COLUMN=VALUE. Two files may share it."""
+    if isinstance(given, list) and any("=" in str(word)[1:] for word in given):
+        words, given = given, {}
+        for word in map(str, words):
+            column, _, mark = word.rpartition("=")
+            given.setdefault(column or EVERY_COLUMN, []).append(mark if column else word)
+    return SharedMarks(given) if shared and isinstance(given, dict) else given
+
+
 def _read(path: Path, settings: Settings, columns: list[str] | None) -> pd.DataFrame:
-    return read(path, columns=columns, **{key: settings[key] for key in READING if key in settings})
+    options = {key: settings[key] for key in READING if key in settings}
+    return read(
+        path, columns=columns, **options | {"missing": _marks(settings.get("missing"), False)}
+    )
 
 
 def _regressor_columns(model: Model, settings: Settings) -> dict[str, str]:
@@ -113,6 +126,7 @@ def series_and_regressors(
     model: Model, path: Path, own_file: Path | None, settings: Settings
 ) -> tuple[dict[str, Any], Any]:
     """Each series by name, transformed, and the regressors that they share."""
+    settings = settings | {"missing": _marks(settings.get("missing"), shared=bool(own_file))}
     columns = {} if own_file else _regressor_columns(model, settings)
     asked = list(distinct_names("columns", settings.get("columns", [])))
     table = _read(path, settings, [*asked, *columns.values()] if asked else None)

@@ -1,12 +1,18 @@
 """The library's messages on standard error, with options in place of Python's keywords."""
 
+import ast
 import re
+import shlex
 import sys
 from typing import Any
 
 _KEYWORD = re.compile(
-    r"(?<![\w.(])(angles|columns|decimal|directory|encoding|gaps|header|max_steps|missing|repeated"
+    r"(?<![-\w.(])(angles|columns|decimal|directory|encoding|gaps|header|id|max_steps|missing|repeated"
     r"|separator|sheet|time|timezone)=(?=(-)?([\w'\"])?)"
+)
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_SEVERAL = re.compile(
+    rf"\b(missing|id)=(\{{(?:{_QUOTED}|[-\d.,: \[\]])*\}}|\[(?:{_QUOTED}|[-\d., ])*\])"
 )
 _PHRASES = {
     r"dayfirst=True": "--day-first",
@@ -27,12 +33,27 @@ def _option(keyword: re.Match[str]) -> str:
     return f"--{name}" + ("=" if keyword[2] else " " if keyword[3] else "")
 
 
+def _repeated_option(keyword: re.Match[str]) -> str:
+    """A keyword's list, or its dict by column, as an option for each item."""
+    try:
+        given = ast.literal_eval(keyword[2])
+    except (SyntaxError, ValueError):
+        return keyword[0]
+    words = [
+        str(item) if column == "*" else f"{column}={item}"
+        for column, items in (given if isinstance(given, dict) else {"*": given}).items()
+        for item in (items if isinstance(items, list) else [items])
+    ]
+    return " ".join(f"--{keyword[1]}{'=' if w[:1] == '-' else ' '}{shlex.quote(w)}" for w in words)
+
+
 def tell(kind: str, message: object) -> None:
     """Prints one message."""
     text = str(message)
     for phrase, replacement in _PHRASES.items():
         text = re.sub(phrase, replacement, text)
-    print(f"jaxscore: {kind}: {_KEYWORD.sub(_option, text)}", file=sys.stderr)
+    text = _KEYWORD.sub(_option, _SEVERAL.sub(_repeated_option, text))
+    print(f"jaxscore: {kind}: {text}", file=sys.stderr)
 
 
 def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

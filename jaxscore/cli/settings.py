@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FORMAT, MOST_BYTES = 1, 2**18
 READING = (
     *("time", "header", "sheet", "encoding", "separator", "decimal", "missing", "dayfirst"),
-    *("timezone", "repeated", "gaps"),
+    *("timezone", "repeated", "gaps", "id"),
 )
 _KEYS = {
     "data": (

@@ -26,6 +26,7 @@ from jaxscore.limits import MOST_STEPS
 from jaxscore.models.checks import checked_values
 from tests.catalogue.core import BETA_T
 from tests.commands import ROOT, cluster, furnish, run
+from tests.data.reading import sources
 
 RATES = "jaxscore/datasets/exchange_rates.csv"
 PERCENT = "--log-returns --multiply 100"
@@ -121,6 +122,33 @@ def test_differences_and_regressors_give_least_squares():
     Path("next.csv").write_text("Price\n3.5\n")
     [row] = printed("forecast fit.json --regressor-file next.csv")
     assert row["mean"] == pytest.approx(level + 3.5 * slope, abs=1e-3)
+
+
+def test_the_advised_marks_by_column_can_be_typed_as_they_are_shown():
+    Path("model.toml").write_text(NORMAL)
+    Path("buoy.txt").write_text(sources.BUOY)
+    _, _, err = run("fit model.toml buoy.txt --column wdir --column wspd")
+    marks = re.search(r"pass (.*)\.", err)[1]
+    assert marks == "--missing WDIR=999 --missing WSPD=99"
+    fit = printed(f"fit model.toml buoy.txt --column wdir {marks}")
+    assert fit["params"]["loc"] == pytest.approx(np.nanmean(sources.gapped(sources.DIRECTION)))
+
+
+def test_a_long_table_is_a_panel():
+    Path("model.toml").write_text(NORMAL)
+    Path("stations.txt").write_text(sources.STATIONS)
+    assert "--id 'STN'" in run("fit model.toml stations.txt")[2]
+    assert list(printed("fit model.toml stations.txt --id STN")) == ["260", "240"]
+
+
+def test_marks_may_name_a_column_of_either_file():
+    Path("y.csv").write_text("y\n1.5\n7\n2.5\n")
+    Path("x.csv").write_text("price\n7\n8\n6\n")
+    model = js.ScoreDriven(dist.Normal, loc=js.Dynamics(regressors=["price"]))
+    marks = {"missing": ["y=7", "price=0"]}
+    series, x = series_and_regressors(model, Path("y.csv"), Path("x.csv"), marks)
+    np.testing.assert_array_equal(series["y"], [1.5, np.nan, 2.5])
+    assert x["price"].tolist() == [7, 8, 6]
 
 
 def test_a_cylinder_takes_two_columns():

@@ -1,9 +1,12 @@
-"""Excel workbooks and Parquet files to columns."""
+"""Excel workbooks and Parquet files to columns, and archives to the file that they hold."""
 
 import contextlib
 import csv
 import datetime
+import decimal
+import gzip
 import io
+import math
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +18,9 @@ from jaxscore.data.files import MOST_BYTES
 from jaxscore.data.reading.request import Request, find_name, listed
 from jaxscore.data.reading.text import Cells, read_text
 from jaxscore.errors import DataError
+
+ZIP = b"PK\x03\x04"
+_PIECE = 2**24
 
 
 @contextlib.contextmanager
@@ -34,20 +40,67 @@ def _opening(kind: str, request: Request) -> Iterator[None]:
         ) from error
 
 
-def _cell_text(value: Any) -> Any:
+def unpacked(raw: bytes, request: Request) -> bytes:
+    """The contents of a gzip file, or of the largest or the chosen file of a zip archive."""
+    too_large = request.refuse(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes.")
+    if raw.startswith(b"\x1f\x8b"):
+        with _opening("gzip", request), gzip.open(io.BytesIO(raw)) as file:
+            pieces = []
+            while piece := file.read(_PIECE):
+                pieces.append(piece)
+                if _PIECE * (len(pieces) - 1) + len(piece) > MOST_BYTES:
+                    raise too_large
+        return b"".join(pieces)
+    if not raw.startswith(ZIP):
+        return raw
+    with _opening("Excel or zip", request), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        sizes = {part.filename: part.file_size for part in archive.infolist() if not part.is_dir()}
+        if sum(sizes.values()) > MOST_BYTES:
+            raise too_large
+        if any(name.startswith("xl/") for name in sizes):
+            return raw
+        if "mimetype" in sizes or "[Content_Types].xml" in sizes:
+            raise request.refuse("it is a document, but not an Excel workbook. Save it as .xlsx.")
+        name = max(sizes, key=sizes.__getitem__)
+        if len(sizes) > 1 and request.sheet is not None:
+            name, request.sheet = find_name(request.sheet, list(sizes), "file", request.path), None
+        elif len(sizes) > 1:
+            request.notes.append(
+                f"Of the files {listed(list(sizes), 10)}, the largest, {name!r}, was read. Choose "
+                "another with sheet=."
+            )
+        contents = archive.read(name)
+    if contents.startswith(ZIP):
+        raise request.refuse("it holds a workbook or another archive. Unpack it first.")
+    return contents
+
+
+def _cell_text(value: Any, fractions: dict[str, str]) -> Any:
     if isinstance(value, datetime.datetime):
         # Excel holds times as fractions of a day, which miss the second by a little.
         return pd.Timestamp(value).round("10ms").isoformat(" ")
+    if isinstance(value, float) and math.isfinite(value):
+        # As 1101e-3, a number is the same under either decimal mark, and is no evidence of one.
+        sign, digits, power = decimal.Decimal(repr(value)).as_tuple()
+        fractions[text := f"{'-' * sign}{''.join(map(str, digits))}e{power}"] = repr(value)
+        return text
     return " ".join(value.split()) if isinstance(value, str) else value
 
 
-def _sheet_text(sheet: Any, request: Request) -> str:
+def _read_sheet(sheet: Any, request: Request) -> Cells:
+    fractions: dict[str, str] = {}
+    cells = read_text(_sheet_text(sheet, fractions, request), request)
+    names = [" ".join(fractions.get(word, word) for word in name.split()) for name in cells.names]
+    return cells._replace(names=names, spellings=fractions)
+
+
+def _sheet_text(sheet: Any, fractions: dict[str, str], request: Request) -> str:
     text, width = io.StringIO(), 1
     writer = csv.writer(text, lineterminator="\n")
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     rows = []
     for row in sheet.iter_rows(values_only=True):
-        cells = list(map(_cell_text, row))
+        cells = [_cell_text(value, fractions) for value in row]
         while cells and cells[-1] in (None, ""):
             cells.pop()
         rows.append(cells)
@@ -62,29 +115,23 @@ def _sheet_text(sheet: Any, request: Request) -> str:
 def read_excel(raw: bytes, request: Request) -> Cells:
     """The table on the sheet asked for, or on the first that holds one."""
     request.row_word, request.separator = "row", ","
-    with _opening("Excel", request):
-        parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
-        if not any(part.filename.startswith("xl/") for part in parts):
-            raise request.refuse("it is an archive, not a workbook. Unpack it or save it as .xlsx.")
-        if sum(part.file_size for part in parts) > MOST_BYTES:
-            raise request.refuse(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes.")
-        with pd.ExcelFile(io.BytesIO(raw), engine="openpyxl") as workbook:
-            names, errors = list(map(str, workbook.sheet_names)), []
-            if request.sheet is not None:
-                names = [find_name(request.sheet, names, "sheet", request.path)]
-            for name in names:
-                try:
-                    cells = read_text(_sheet_text(workbook.book[name], request), request)
-                except DataError as error:
-                    errors.append(error)
-                    continue
-                if len(names) > 1:
-                    request.notes.append(
-                        f"Of the sheets {listed(names, 10)}, {name!r} was read. Choose another "
-                        "with sheet=."
-                    )
-                return cells
-            raise errors[0]
+    with _opening("Excel", request), pd.ExcelFile(io.BytesIO(raw), engine="openpyxl") as workbook:
+        names, errors = list(map(str, workbook.sheet_names)), []
+        if request.sheet is not None:
+            names = [find_name(request.sheet, names, "sheet", request.path)]
+        for name in names:
+            try:
+                cells = _read_sheet(workbook.book[name], request)
+            except DataError as error:
+                errors.append(error)
+                continue
+            if len(names) > 1:
+                request.notes.append(
+                    f"Of the sheets {listed(names, 10)}, {name!r} was read. Choose another "
+                    "with sheet=."
+                )
+            return cells
+        raise errors[0]
 
 
 def read_parquet(raw: bytes, request: Request) -> Cells:

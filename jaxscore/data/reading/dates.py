@@ -53,10 +53,13 @@ class Day(NamedTuple):
     short_year: bool = False
 
 
+def full_year(short: int) -> int:
+    """The year that two digits stand for."""
+    return _FIRST_SHORT_YEAR + (short - _FIRST_SHORT_YEAR) % 100
+
+
 def _days(year: str, month: int | str, day: int | str) -> float:
-    full = int(year)
-    if len(year) == 2:
-        full = _FIRST_SHORT_YEAR + (full - _FIRST_SHORT_YEAR) % 100
+    full = full_year(int(year)) if len(year) == 2 else int(year)
     try:
         return datetime.date(full, int(month), int(day)).toordinal() - _EPOCH
     except ValueError:
@@ -95,7 +98,7 @@ def _day(text: str) -> Day | None:
         days = np.nan
         with contextlib.suppress(ValueError):
             days = datetime.date.fromisocalendar(int(n[0]), int(n[1]), 1).toordinal() - _EPOCH
-    elif shape == "C" and text == n[0] and text[:2] in ("18", "19", "20"):
+    elif shape == "C" and text == n[0] and text[:2] in ("17", "18", "19", "20"):
         days = _days(text[:4], text[4:6], text[6:])
     else:
         return None
@@ -168,21 +171,41 @@ def parse_dates(cells: pd.Series, request: Request) -> pd.DatetimeIndex:
     return _zoned(local, offset, time, cells, request)
 
 
+def refuse_cells(cells: pd.Series, problem: str, request: Request) -> Exception:
+    """The error that names every cell of a column that is no time."""
+    faults = [(f"{cell!r:.60}", line) for line, cell in cells.drop_duplicates().items()]
+    return request.refuse(
+        f"{faults[0][0]} in the column {cells.name!r} {problem}.{request.others(faults)} Correct "
+        "the file. If its rows are one series, oldest first and with none absent, time=False "
+        "reads them as they stand.",
+        faults[0][1],
+    )
+
+
+def _is_monthly(days: np.ndarray) -> bool:
+    """Whether dates go on for more than a year in equal steps of months."""
+    months = np.unique(days).astype(np.int64).astype("M8[D]").astype("M8[M]").astype(np.int64)
+    steps = np.diff(months)
+    return len(steps) > 2 and steps.sum() >= 12 and bool((steps == steps[0]).all())
+
+
 def _one_reading(days: np.ndarray, dotted: bool, cells: pd.Series, request: Request) -> np.ndarray:
     """The column of `days`, day first or month first, that the file or the user settles on."""
     faults = np.isnan(days).sum(0)
     choice = int(faults[1] < faults[0]) if request.dayfirst is None else int(not request.dayfirst)
     if faults[choice]:
-        row = int(np.argmax(np.isnan(days[:, choice])))
+        row = int(np.argmax(wrong := np.isnan(days[:, choice])))
         order = "" if np.isnan(days[row]).all() else f" with the {('day', 'month')[choice]} first"
-        raise request.refuse(
-            f"{cells.iloc[row]!r:.60} in the column {cells.name!r} is not a date{order}. Correct "
-            "it, or read the rows as they stand with time=False.",
-            cells.index[row],
-        )
+        raise refuse_cells(cells[wrong], f"is not a date{order}", request)
     differ = days[:, 0] != days[:, 1]
     # No country writes the month first with dots.
     if request.dayfirst is None and not faults.any() and differ.any() and not dotted:
+        if (monthly := [_is_monthly(reading) for reading in days.T]).count(True) == 1:
+            request.notes.append(
+                f"Dates such as {cells.iloc[int(np.argmax(differ))]!r} were read with the "
+                f"{('day', 'month')[monthly[1]]} first, which alone spaces them evenly."
+            )
+            return days[:, int(monthly[1])]
         row = int(np.argmax(differ))
         raise request.refuse(
             f"{cells.iloc[row]!r} may have the day or the month first, and no other date settles "

@@ -1,26 +1,19 @@
 """Where the table lies among the first and last lines of a file, and how its cells are parted."""
 
-import csv
-import functools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from jaxscore.data.reading.cells import MISSING, bearing, number, tidy
-from jaxscore.data.reading.dates import is_clock, is_date
+from jaxscore.data.reading.names import header_among, read_names
 from jaxscore.data.reading.request import Request
-from jaxscore.data.reading.times import is_time_name
+from jaxscore.data.reading.rows import JUDGED, VALUES, Row, filled, kind, kinds, split
 
-Row = list[str]
 ONE_COLUMN = "\x1f"  # a separator that no text holds
-JUDGED = 40  # the columns that decide the layout
-_VALUES = ("date", "clock", "number", "compass")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[%°$€£¥₹₩].?|deg(rees?)?|rad(ians?)?|[kcm]?m(/[sh])?|kts?|knots|mph|hpa|utc"
-    r"|percent|units?|mo|dy|hr|mn|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
-    re.IGNORECASE,
-)
+_BLANK_THEN_WORDS = re.compile(r'\n[ \t,;|"]*+\n(?=[^\n]*?[^\W\d])')
+_MOST_TITLE_LINES = 10
+_STAMP = re.compile(r"(1[7-9]|20)\d\d((0[1-9]|1[0-2])(\d\d){0,3})?")
 _TOTAL = re.compile(r"(grand )?totals?|sum(me)?|mean|average|gesamt", re.IGNORECASE)
 
 
@@ -33,36 +26,6 @@ class Layout(NamedTuple):
     """What most cells of each of the first columns hold."""
 
 
-def split(line: str, separator: str) -> Row:
-    """The cells of one line."""
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    if '"' not in line:
-        return line.split() if separator == " " else line.split(separator)
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-
-@functools.lru_cache(maxsize=4096)
-def kind(cell: str) -> str:
-    """One of "blank", "missing", "date", "clock", "number", "compass" and "text"."""
-    cell = tidy(cell)
-    if cell.lower() in MISSING:
-        return "missing" if cell else "blank"
-    if is_date(cell):
-        return "date"
-    if is_clock(cell):
-        return "clock"
-    return "number" if number(cell) else "text" if bearing(cell) is None else "compass"
-
-
-def _kinds(row: Row) -> list[str]:
-    return [kind(cell[:500]) for cell in row[:JUDGED]]
-
-
-def _filled(row: Row) -> Row:
-    return [cell.strip() for cell in row if cell.strip()]
-
-
 def _commonest(items: Sequence) -> object:
     return Counter(items).most_common(1)[0][0]
 
@@ -71,14 +34,15 @@ def find_separator(lines: Sequence[str], request: Request) -> str:
     """The separator under which the lines that hold data make most sense."""
     lines = [line for line in lines if line.strip()]
     body = [line for line in lines if re.search(r"\d", line)] or lines
+    body = [line for line in body if not line.startswith("# ")] or body
     body = body[len(body) // 3 :][:40]
 
     def sense(separator: str) -> float:
         rows = [split(line, separator) for line in body]
         if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
             return -1
-        kinds = [found for row in rows for found in _kinds(row)]
-        return sum(found != "text" for found in kinds) / max(len(kinds), 1)
+        seen = [found for row in rows for found in kinds(row)]
+        return sum(found != "text" for found in seen) / max(len(seen), 1)
 
     for separator in "\t;|":
         if sense(separator) > 0:
@@ -111,10 +75,10 @@ def _spaced(header: str, separator: str) -> str:
 
 def _profile(rows: Sequence[Row]) -> list[str]:
     """What most cells of each column hold, among the rows that have values."""
-    body = [kinds for kinds in map(_kinds, rows) if any(found in _VALUES for found in kinds)]
+    body = [seen for seen in map(kinds, rows) if any(found in VALUES for found in seen)]
     body = body[len(body) // 3 :]
-    width = _commonest([len(kinds) for kinds in body] or [0])
-    columns = zip(*(kinds for kinds in body if len(kinds) == width), strict=True)
+    width = _commonest([len(seen) for seen in body] or [0])
+    columns = zip(*(seen for seen in body if len(seen) == width), strict=True)
     return [
         str(_commonest([found for found in column if found not in ("blank", "missing")] or [""]))
         for column in columns
@@ -122,13 +86,13 @@ def _profile(rows: Sequence[Row]) -> list[str]:
 
 
 def _is_data(row: Row, profile: list[str]) -> bool:
-    kinds = _kinds(row)
-    if row and row[0].lstrip().startswith("#") and kinds[0] == "text":
+    seen = kinds(row)
+    if row and row[0].lstrip().startswith("#") and seen[0] == "text":
         return False
     if "date" in profile:
         at = profile.index("date")
-        return kinds[at : at + 1] == ["date"] and (len(row) > 1 or len(profile) == 1)
-    held = [found for found, usual in zip(kinds, profile, strict=False) if usual in _VALUES]
+        return seen[at : at + 1] == ["date"] and (len(row) > 1 or len(profile) == 1)
+    held = [found for found, usual in zip(seen, profile, strict=False) if usual in VALUES]
     if len(row) < min(len(profile), 2) or "text" in held or "date" in held:
         return False
     # Letters such as N, E and M also serve as names.
@@ -141,29 +105,8 @@ def _is_data(row: Row, profile: list[str]) -> bool:
 def _is_numbering(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row is 0, 1, 2, ..., which pandas writes for columns without names."""
     cells = row[1:] if row[:1] == [""] else row
-    whole = [all(cell.strip().isdecimal() for cell in other) for other in below if _filled(other)]
+    whole = [all(cell.strip().isdecimal() for cell in other) for other in below if filled(other)]
     return cells == list(map(str, range(len(cells)))) and (cells != row or not any(whole))
-
-
-def _could_be_names(row: Row, profile: list[str]) -> bool:
-    cells = [cell.strip() for cell in row[: len(profile)]][len(profile) > 1 :]
-    names = _filled(cells)
-    return (
-        len(names) >= max(sum(usual in ("number", "compass") for usual in profile[1:]) - 1, 1)
-        and len(set(names)) == len(names)
-        and not all(_UNIT.fullmatch(name) for name in names)
-    )
-
-
-def _header_among(block: list[int], rows: Sequence[Row], profile: list[str]) -> int | None:
-    """Which of the lines just above the data names the columns. `block` runs upward."""
-    wide = [i for i in block if len(_filled(rows[i])) > 1 or len(rows[i]) == len(profile) == 1]
-    likely = [i for i in block if _could_be_names(rows[i], profile)]
-    timed = [i for i in wide if is_time_name(rows[i][0]) and {*_kinds(rows[i])} <= {"text"}]
-    worded = [i for i in likely if not {*_kinds(rows[i])} & {*_VALUES}]
-    if timed and likely and is_time_name(rows[likely[0]][0]):
-        return likely[0]
-    return next(iter(timed or worded[:1] * (len(likely) > 1) or likely or wide), None)
 
 
 def find_layout(rows: Sequence[Row], request: Request) -> Layout:
@@ -172,7 +115,11 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
     if request.header:
         if request.header > len(rows):
             raise request.refuse(f"header={request.header} is past the end of the file.")
-        return Layout(rows[request.header - 1], request.header, profile)
+        start = request.header
+        if (at := time_position(rows[start:], profile)) is not None:
+            start += next((i for i, row in enumerate(rows[start:]) if not _is_label(row, at)), 0)
+        names = read_names(request.header - 1, [], start, rows, profile, request)
+        return Layout(names, start, profile)
     start = next((i for i, row in enumerate(rows) if _is_data(row, profile)), None)
     if start is None:
         raise request.refuse(
@@ -181,26 +128,68 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         )
     if request.header == 0:
         return Layout(None, start, profile)
-    above = [i for i in reversed(range(start)) if _filled(rows[i])]
+    above = [i for i in reversed(range(start)) if filled(rows[i])]
     if not above and "date" not in profile and _is_numbering(rows[start], rows[start + 1 :]):
         request.notes.append(
             "The first row was read as the columns' names. If it is data, pass header=False."
         )
         return Layout(rows[start], start + 1, profile)
     block = [i for n, i in enumerate(above) if i == above[0] - n]
-    header = _header_among(block, rows, profile)
+    header = header_among(block, rows, profile)
+    _note_earlier_table(rows[: start if header is None else header], request)
     if header is None:
         return Layout(None, start, profile)
+    at = time_position(rows[start:], profile)
     for i in range(header + 1, start):
         # A damaged or empty first row is data all the same.
-        if {*_kinds(rows[i])} & {"date", "number"} or (not _filled(rows[i]) and rows[i][1:]):
-            return Layout(rows[header], i, profile)
-        if (cells := _filled(rows[i])) and not any(map(_UNIT.fullmatch, cells)):
-            request.notes.append(
-                f"{request.row_word.title()} {i + 1} ({' '.join(cells):.40}), between the names "
-                "and the data, was left out."
-            )
-    return Layout(rows[header], start, profile)
+        data = {*kinds(rows[i])} & {"date", "number"} or (not filled(rows[i]) and rows[i][1:])
+        if data and (at is None or not _is_label(rows[i], at)):
+            start = i
+            break
+    return Layout(read_names(header, block, start, rows, profile, request), start, profile)
+
+
+def time_position(rows: Sequence[Row], profile: list[str]) -> int | None:
+    """The column of dates, or the first if it holds years or numbers such as 202401."""
+    if "date" in profile:
+        return profile.index("date")
+    firsts = [row[0].strip() for row in rows if kinds(row[:1]) == ["number"]]
+    stamped = len(firsts) > 2 and all(map(_STAMP.fullmatch, firsts))
+    return 0 if stamped and firsts in (sorted(firsts), sorted(firsts, reverse=True)) else None
+
+
+def _is_label(row: Row, at: int) -> bool:
+    """Whether a row has words in place of the time, and so describes the columns."""
+    return kinds(row[at : at + 1]) == ["text"] and not re.search(r"\d", row[at])
+
+
+def _note_earlier_table(rows: Sequence[Row], request: Request) -> None:
+    plain = [len(filled(row)) > 1 and "text" not in kinds(row) for row in rows]
+    if found := [i for i in range(1, len(rows)) if plain[i : i + 3] == [True] * 3]:
+        request.notes.append(
+            f"Another table above this one was left out. Read it with header={found[0]}."
+        )
+
+
+def later_tables(text: str, at: int, separator: str) -> Iterator[tuple[int, int, str]]:
+    """For each table after a blank line: where the one above ends, where its names are, a title."""
+    while blank := _BLANK_THEN_WORDS.search(text, at):
+        at = blank.end() - 1
+        lines, begin = list[tuple[int, Row, set[str]]](), blank.end()
+        while len(lines) < _MOST_TITLE_LINES and begin < len(text):
+            end = text.find("\n", begin) % (len(text) + 1)
+            if filled(row := split(text[begin:end], separator)) and not row[0].startswith("# "):
+                lines.append((begin, row, {*kinds(row)}))
+                if kind(row[0][:500]) in VALUES:
+                    break
+            begin = end + 1
+        for (begin, names, worded), (_, row, held) in pairwise(lines):
+            named = len(filled(names)) >= max(len(filled(row)) - 1, 1) and len(row) > 1
+            fits = len(names) - len(row) in ((-1, 0) if separator == " " else (0,))
+            if named and fits and "text" in worded and held & {*VALUES} and not worded & {*VALUES}:
+                yield blank.start(), begin, " ".join(filled(lines[0][1]))
+                at = begin
+                break
 
 
 def is_footer(row: Row, before: str, profile: list[str]) -> bool:
@@ -208,15 +197,15 @@ def is_footer(row: Row, before: str, profile: list[str]) -> bool:
 
     `before` is the line above it.
     """
-    cells, kinds = _filled(row), _kinds(row)
+    cells, seen = filled(row), kinds(row)
     if not cells or cells[0].startswith("```"):
         return True
     totals = [cell for cell in cells[:JUDGED] if _TOTAL.fullmatch(cell) and cell not in before]
-    if totals and "date" not in kinds:
+    if totals and "date" not in seen:
         return True
     if "date" in profile:
         at = profile.index("date")
         cell = row[at].strip() if at < len(row) else ""
-        return "date" not in kinds and not cell[:1].isdigit() and (bool(cell) or len(cells) == 1)
+        return "date" not in seen and not cell[:1].isdigit() and (bool(cell) or len(cells) == 1)
     wordy = len(profile) > 1 or ":" in cells[0]
-    return wordy and "text" in kinds[:1] and not {*kinds} & {*_VALUES, "missing"}
+    return wordy and "text" in seen[:1] and not {*seen} & {*VALUES, "missing"}

@@ -3,7 +3,7 @@
 import codecs
 import difflib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,17 @@ from jaxscore.errors import DataError, SpecificationError, flag, unknown, whole_
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 50_000_000, 100_000, 250_000_000
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}
+EVERY_COLUMN = "*"
+_MOST_NAMED = 30
 _CHOICES = {
     "decimal": (".", ","),
     "repeated": ("first", "last", "keep"),
     "gaps": ("missing", "skip"),
 }
+
+
+class SharedMarks(dict[str, Any]):
+    """Marks by column for several files, each of which may lack some of the columns."""
 
 
 @dataclass
@@ -36,6 +42,7 @@ class Request:
     timezone: Any = None
     repeated: Any = None
     gaps: Any = None
+    id: Any = None
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
 
@@ -58,7 +65,12 @@ class Request:
                 "Lines are counted from 1. Pass header=1 for names on the first line, or "
                 "header=False if there are none."
             )
-        self.columns, self.missing = _words(self.columns), _words(self.missing)
+        self.columns, self.id = _words(self.columns), _words(self.id)
+        if isinstance(self.missing, Mapping):
+            marks = {str(name): _words(words) or [] for name, words in self.missing.items()}
+            self.missing = SharedMarks(marks) if isinstance(self.missing, SharedMarks) else marks
+        elif self.missing is not None:
+            self.missing = {EVERY_COLUMN: _words(self.missing)}
         self.separator = SEPARATORS.get(self.separator, self.separator)
         if self.separator not in (None, *",;\t |:~^"):
             raise unknown("separator", self.separator, [*SEPARATORS, *"|:~^"])
@@ -71,6 +83,30 @@ class Request:
         """The error for a problem with the file, or with one line of it."""
         where = "" if line is None else f", {self.row_word} {line}"
         return DataError(f"{self.path}{where}: {problem}")
+
+    def others(self, faults: Sequence[tuple[str, Any]]) -> str:
+        """A sentence that names each faulty cell but the first. They come with their lines."""
+        shown = [f"{cell} ({self.row_word} {line})" for cell, line in faults[1:_MOST_NAMED]]
+        more = f", and {len(faults) - _MOST_NAMED:,} more" * (len(faults) > _MOST_NAMED)
+        return f" The same holds for {', '.join(shown)}{more}." if shown else ""
+
+    def match_marks(self, names: Sequence[str]) -> None:
+        """Spells the columns of `missing=` as the file does."""
+        if self.missing is None:
+            return
+        known, marks = set(map(folded, names)), dict[str, list[str]]()
+        for key, words in self.missing.items():
+            if key != EVERY_COLUMN:
+                if isinstance(self.missing, SharedMarks) and folded(key) not in known:
+                    continue
+                key = find_name(key, names, "column", self.path)
+            marks[key] = marks.get(key, []) + words
+        self.missing = marks
+
+    def marks(self, name: str) -> list[str] | None:
+        """The marks of a missing value that were given for a column, if any were."""
+        given = [self.missing[key] for key in (EVERY_COLUMN, name) if key in (self.missing or ())]
+        return [word for words in given for word in words] if given else None
 
     def check_size(self, rows: int, columns: int) -> None:
         """Raises if a table is past the limits."""
@@ -107,6 +143,7 @@ def find_name(wanted: str, names: Sequence[str], kind: str, source: object) -> s
     raise DataError(f"{source} has no {kind} {wanted!r}.{hint} It has: {listed(names, 20)}.")
 
 
-def listed(names: Sequence[Any], most: int = 3) -> str:
+def listed(names: Sequence[Any], most: int = 3, show: Callable[[Any], str] | None = None) -> str:
     """The first few names, for a message."""
-    return ", ".join(f"{name!r:.60}" for name in names[:most]) + ", ..." * (len(names) > most)
+    shown = map(show or "{!r:.60}".format, names[:most])
+    return ", ".join(shown) + ", ..." * (len(names) > most)

@@ -6,6 +6,8 @@ import csv
 import io
 import re
 import warnings
+from collections.abc import Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +15,15 @@ import pandas as pd
 
 from jaxscore.data.reading.cells import MISSING, number, tidy
 from jaxscore.data.reading.layout import (
-    JUDGED,
     Layout,
-    Row,
     find_layout,
     find_separator,
     is_footer,
-    split,
+    later_tables,
+    time_position,
 )
-from jaxscore.data.reading.request import Request
+from jaxscore.data.reading.request import Request, listed
+from jaxscore.data.reading.rows import JUDGED, Row, kinds, split
 from jaxscore.data.reading.times import is_time_name
 
 _MARKS = {
@@ -34,6 +36,7 @@ _MARKS = {
 _HEAD, _TAIL, _LONGEST_LINE = 300, 50, 2**23
 _BROKEN_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,2000}"(?![^,;\t\n])')
 _COMMENT = re.compile(r"^#[# ].*", re.MULTILINE)
+_LAST_WORDS = re.compile(r"[ \t][A-Za-z]{3}[^\d\n]*$", re.MULTILINE)
 _SPELLINGS = sorted({form for word in MISSING for form in (word, word.upper())} | {"NaN"})
 
 
@@ -45,6 +48,8 @@ class Cells(NamedTuple):
     marks: frozenset[str] = frozenset()
     """The decimal marks that its first rows show."""
     separator: str = ","
+    spellings: Mapping[str, str] = {}
+    """How a workbook's numbers are to be shown, where they stand in a column of text."""
 
 
 def decode(raw: bytes, request: Request) -> tuple[str, bool]:
@@ -96,9 +101,17 @@ def read_text(text: str, request: Request) -> Cells:
         separator = request.separator or (declared[1] if declared else None)
         separator = separator or find_separator(head, request)
         request.check_size(1, max(line.count(separator.strip(" ") or "\0") for line in head))
+        if request.header:
+            text = _first_table(text, request.header, separator, request)
+            head = head[: text.count("\n") + 1]
         rows = [["NA"] if line == '""' else split(line, separator) for line in head]
         layout = find_layout(rows, request)
+        if not request.header:
+            text = _first_table(text, layout.start, separator, request)
         body = _body(text, separator, layout, request)
+        if separator == " " and layout.names:
+            body = _without_remarks(body, len(layout.names), request)
+            rows[layout.start :] = [split(line, " ") for line in _first_lines(body, _HEAD)]
         return _parse(body, rows[layout.start :], separator, layout, request)
     except csv.Error as error:
         raise request.refuse(f"it cannot be split into cells ({error}).") from None
@@ -113,9 +126,44 @@ def _first_lines(text: str, count: int) -> list[str]:
     return text[:end].split("\n") if count else []
 
 
+def _offset(text: str, lines: int) -> int:
+    return sum(len(line) + 1 for line in _first_lines(text, lines))
+
+
+def _first_table(text: str, start: int, separator: str, request: Request) -> str:
+    """The text up to the end of the table whose data begins below line `start`."""
+    if not (tables := list(islice(later_tables(text, _offset(text, start), separator), 11))):
+        return text
+    if not request.header:
+        lines = [text.count("\n", 0, names) + 1 for _, names, _ in tables]
+        shown = [f"{t[2]!r:.60} with header={line}" for t, line in zip(tables, lines, strict=True)]
+        request.notes.append(
+            f"Only the first of several tables was read. Read {listed(shown, 10, str)}."
+        )
+    return text[: tables[0][0]]
+
+
+def _without_remarks(body: str, width: int, request: Request) -> str:
+    """Lines parted by spaces, without words such as "Provisional" after a full row of numbers."""
+    remarks = dict[str, None]()
+
+    def shortened(words: re.Match[str]) -> str:
+        row = body[body.rfind("\n", 0, words.start()) + 1 : words.start()].split()
+        if len(row) != width or "text" in kinds(row) or kinds(words[0].split())[0] != "text":
+            return words[0]
+        remarks[words[0].strip()] = None
+        return ""
+
+    shorter = _LAST_WORDS.sub(shortened, body)
+    if len(remarks) and any(len(line.split()) == width for line in _first_lines(body, _HEAD)):
+        request.notes.append(f"Remarks beside the rows were left out: {listed(list(remarks))}.")
+        return shorter
+    return body
+
+
 def _body(text: str, separator: str, layout: Layout, request: Request) -> str:
     """The lines of data, with no header or footer, and with comments made blank."""
-    begin = sum(len(line) + 1 for line in _first_lines(text, layout.start))
+    begin = _offset(text, layout.start)
     end, remarks = len(text), list[str]()
     while end > begin and len(remarks) < _TAIL:
         start = text.rfind("\n", 0, end) + 1
@@ -214,7 +262,7 @@ def _names(layout: Layout, rows: list[Row], width: int, separator: str, request:
         names.insert(int(is_time_name(names[0])), "")
     # R and pandas may give the column of row labels no name.
     numbered = [row[0] for row in rows[:3]] in (["1", "2", "3"], ["0", "1", "2"])
-    labelled = numbered or (layout.kinds[:1] == ["date"] and separator != ",")
+    labelled = numbered or (time_position(rows, layout.kinds) == 0 and separator != ",")
     if len(names) == width - 1 and labelled and not is_time_name(names[0]):
         names.insert(0, "")
     return names

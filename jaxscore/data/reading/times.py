@@ -3,12 +3,20 @@
 import re
 import zoneinfo
 from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from jaxscore.data.reading.cells import number, tidy
-from jaxscore.data.reading.dates import clock, is_clock, is_date, parse_dates
+from jaxscore.data.reading.dates import (
+    clock,
+    full_year,
+    is_clock,
+    is_date,
+    parse_dates,
+    refuse_cells,
+)
 from jaxscore.data.reading.request import Request, find_name, folded
 
 _DATE_NAME = re.compile(
@@ -26,6 +34,9 @@ _PARTS = {
     "hour": ("hour", "hr", "hh", "stunde"),
     "minute": ("minute", "mn", "mm"),
 }
+_CLOCK_NAME = re.compile(r"<?(time|h|uur|heure|hora|hhmm(ss)?|hrmn)>?( \(\w+\))?")
+_STAMPS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
+_RANGES = {"year": (1700, 2099), "month": (1, 12), "day": (1, 31), "hour": (0, 24)}
 _EXCEL_EPOCH = 25569  # Excel's number for 1 January 1970
 
 
@@ -52,23 +63,69 @@ def _numeric(column: pd.Series) -> pd.Series | None:
     return values if values.abs().max() < 1e300 else None
 
 
+def _stamps(values: pd.Series) -> pd.DatetimeIndex | None:
+    """The times that numbers such as 202401 or 2024013112 spell, with NaT for any that is none."""
+    low, high = values.min(), values.max()
+    for digits, layout in _STAMPS.items():
+        if low >= 17 * 10 ** (digits - 2) and high < 21 * 10 ** (digits - 2):
+            if (values % 1 != 0).any():
+                return None
+            text = values.astype(int).astype(str)
+            return pd.DatetimeIndex(pd.to_datetime(text, format=layout, errors="coerce"))
+    return None
+
+
 def _counts_time(column: pd.Series, first: bool, unnamed: bool) -> bool:
     """Whether a column of numbers is the time. A name such as T or hour is not enough."""
     name = folded(str(column.name))
-    if not (first or is_time_name(name)) or (values := _numeric(column)) is None:
+    if not (first or unnamed or is_time_name(name)) or (values := _numeric(column)) is None:
         return False
-    steps = np.diff(values.dropna())
+    steps = np.diff(values := values.dropna())
     if _DATE_NAME.search(name):
         return True
-    if is_time_name(name):
-        ordered = (steps >= 0).all() or (steps <= 0).all()
-        return bool(ordered and 2 * np.count_nonzero(steps) > len(steps))
-    if unnamed and values.between(18000101, 20991231).all() and (steps != 0).all():
-        digits = values.astype(str).str.removesuffix(".0")
-        return bool(pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all())
+    ordered = (steps >= 0).all() or (steps <= 0).all()
+    if is_time_name(name) and ordered and 2 * np.count_nonzero(steps) > len(steps):
+        return True
+    if (times := _stamps(values)) is not None and not times.hasnans:
+        # A few numbers can look like dates by chance, unless they lead rows that have no names.
+        led = first and unnamed and (steps != 0).all() and (ordered or values.min() > 1e7)
+        if led or times.nunique() > 9:
+            return True
+    if is_time_name(name) or not first:
+        return False
     return bool(len(steps) >= (2 if unnamed else 9) and (abs(steps) == 1).all()) and (
         abs(steps.sum()) == len(steps)
     )
+
+
+def _is_within(column: pd.Series, low: int, high: int) -> bool:
+    return column.dtype.kind in "iuf" and bool(column.dropna().isin(range(low, high + 1)).all())
+
+
+def _unnamed_parts(frame: pd.DataFrame, names: list[str]) -> dict[str, str]:
+    """The first columns of a table without names, if they count years, months, days and hours."""
+    parts: dict[str, str] = {}
+    for (role, limits), name in zip(_RANGES.items(), names, strict=False):
+        if not _is_within(frame[name], *limits):
+            break
+        parts[role] = name
+        times = pd.MultiIndex.from_frame(frame[list(parts.values())].dropna())
+        if len(parts) > 1 and len(times) > 9 and times.is_unique:
+            return parts if times.is_monotonic_increasing and len(names) > len(parts) else {}
+    return {}
+
+
+def _clock_numbers(frame: pd.DataFrame, time: str, unnamed: set[str]) -> str | None:
+    """The column that gives the time of day as a number, such as 15, 1530 or 153000."""
+    following = frame.columns[frame.columns.get_loc(time) + 1 :][:1]
+    for name in frame.columns.drop(time):
+        if _CLOCK_NAME.fullmatch(folded(name)) and _is_within(frame[name], 0, 240_000):
+            return name if frame[name].nunique() > 1 else None
+    for name in unnamed.intersection(following):
+        if _is_within(frame[name], 0, 24):
+            steps = frame[name].groupby(frame[time]).diff().dropna()
+            return name if len(steps) > 2 and (steps > 0).all() else None
+    return None
 
 
 def time_columns(frame: pd.DataFrame, unnamed: set[str], request: Request) -> dict[str, str]:
@@ -89,6 +146,11 @@ def time_columns(frame: pd.DataFrame, unnamed: set[str], request: Request) -> di
         dated.sort(key=lambda name: not is_time_name(name))
         if not dated and "year" in parts and {"month", "quarter"} & set(parts):
             return parts
+        if not dated and (
+            found := _unnamed_parts(frame, list(takewhile(unnamed.__contains__, names)))
+        ):
+            request.notes.append(f"The first columns were read as the {', '.join(found)}.")
+            return found
         counting = (n for n in names if _counts_time(frame[n], n == frame.columns[0], n in unnamed))
         time = dated[0] if dated else next(counting, "") if frame.shape[1] > 1 else ""
         # Dates that cannot be read must not pass for a label, since their order would go unchecked.
@@ -98,20 +160,43 @@ def time_columns(frame: pd.DataFrame, unnamed: set[str], request: Request) -> di
         return {}
     if clocks and clocks[0] in unnamed:
         return {"time": time, "clock": clocks[0]}
-    if (clocks or "hour" in parts) and parts.get("hour") != time and not frame[time].is_unique:
-        return {"time": time, **({"clock": clocks[0]} if clocks else {"hour": parts["hour"]})}
-    return {"time": time}
+    if parts.get("hour") == time or frame[time].is_unique:
+        return {"time": time}
+    if clocks:
+        return {"time": time, "clock": clocks[0]}
+    if "hour" in parts:
+        return {"time": time} | {role: parts[role] for role in ("hour", "minute") if role in parts}
+    numbers = _clock_numbers(frame, time, unnamed)
+    return {"time": time, "clock": numbers} if numbers else {"time": time}
+
+
+def finest_periods(frame: pd.DataFrame, name: str, request: Request) -> pd.DataFrame:
+    """The table without the years or quarters that sum up its shorter periods."""
+    column = frame[name]
+    if column.dtype.kind != "O" or ":" in str(column.iloc[0]):
+        return frame
+    cells = column.astype(str).str.strip()
+    for periods, pattern in {"years": r"\d{4}", "quarters": r"\d{4}\W?Q\d|Q\d\W?\d{4}"}.items():
+        if (coarse := cells.str.fullmatch(pattern)).sum() < 2:
+            continue
+        years = cells.str.extract(r"(\d{4})")[0]
+        if years[coarse].isin(years[~coarse].dropna()).sum() > 1:
+            request.notes.append(
+                f"{coarse.sum():,} rows of whole {periods} (first: {request.row_word} "
+                f"{coarse.idxmax()}) were left out, since the others are shorter periods."
+            )
+            cells = cells[~coarse]
+    return frame.loc[cells.index] if len(cells) < len(frame) else frame
 
 
 def _from_numbers(values: pd.Series, request: Request) -> pd.Index:
     low, high, whole = values.min(), values.max(), bool((values % 1 == 0).all())
-    for layout, digits in (("%Y%m", 6), ("%Y%m%d", 8), ("%Y%m%d%H", 10), ("%Y%m%d%H%M", 12)):
-        if whole and low >= 18 * 10 ** (digits - 2) and high < 21 * 10 ** (digits - 2):
-            times = pd.to_datetime(values.astype(int).astype(str), format=layout, errors="coerce")
-            if times.notna().all():
-                return pd.DatetimeIndex(times)
-            if digits == 8:
-                return parse_dates(values.astype(int).astype(str), request)
+    if (times := _stamps(values)) is not None:
+        if not times.hasnans:
+            return times
+        # Six digits may be a year and a week, and ten may be seconds since 1970.
+        if 1e7 < high < 1e8 or 10 * times.isna().sum() < len(times):
+            raise refuse_cells(values[times.isna()].astype(int), "is not a date", request)
     name = folded(str(values.name))
     if _DATE_NAME.search(name) and low >= 10_000 and high < 80_000:
         request.notes.append(f"{values.name!r} was read as a spreadsheet's day numbers.")
@@ -129,6 +214,8 @@ def _from_parts(frame: pd.DataFrame, roles: dict[str, str], request: Request) ->
             return default
         return frame[roles[role]].astype(str).str.strip().str.removesuffix(".0")
 
+    if _is_within(years := frame[roles["year"]], 0, 99):
+        frame = frame.assign(**{roles["year"]: years.map(full_year)})
     if "month" not in roles:
         cells = text("year", "") + "Q" + pd.Series(text("quarter", "")).str.lstrip("Qq")
         return parse_dates(cells.rename(roles["year"]), request)
@@ -140,11 +227,12 @@ def _from_parts(frame: pd.DataFrame, roles: dict[str, str], request: Request) ->
 def _time_of_day(column: pd.Series, request: Request) -> pd.TimedeltaIndex:
     codes, cells = pd.factorize(column)
     spelled = [tidy(str(cell)).removesuffix(".0") for cell in cells]
+    if all(map(str.isdigit, spelled)):
+        width = max(map(len, spelled))
+        spelled = [":".join(re.findall("..", cell.zfill(width + width % 2))) for cell in spelled]
     ticks = np.array([clock(cell + ":00" * cell.isdigit())[0] for cell in spelled])[codes]
-    for row in np.flatnonzero(np.isnan(ticks))[:1]:
-        raise request.refuse(
-            f"{spelled[codes[row]]!r:.60} is not a time of day.", column.index[row]
-        )
+    if np.isnan(ticks).any():
+        raise refuse_cells(column[np.isnan(ticks)], "is not a time of day", request)
     return pd.TimedeltaIndex(ticks.astype(np.int64).astype("m8[us]"))
 
 
@@ -154,7 +242,7 @@ def time_index(frame: pd.DataFrame, roles: dict[str, str], request: Request) -> 
         if (absent := frame[name].isna()).any():
             raise request.refuse(
                 f"this row has values but no time in the column {name!r}. Fill it in, delete the "
-                "row, or read the rows as they stand with time=False.",
+                "row, or, if all rows are one series, oldest first, pass time=False.",
                 absent.idxmax(),
             )
     if "time" not in roles:
@@ -169,6 +257,9 @@ def time_index(frame: pd.DataFrame, roles: dict[str, str], request: Request) -> 
     if isinstance(index, pd.DatetimeIndex):
         if within := roles.get("clock", roles.get("hour")):
             index += _time_of_day(frame[within], request)
+        if "minute" in roles:
+            minutes = frame[roles["minute"]].astype(str).str.removesuffix(".0").str.zfill(2)
+            index += _time_of_day("0:" + minutes, request)
         index = _in_zone(index, request)
     return index.rename(column.name)
 
