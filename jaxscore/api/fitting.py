@@ -6,9 +6,10 @@ from typing import Any
 from jaxscore.api.panel_search import read_and_search
 from jaxscore.backend.cluster import check_client
 from jaxscore.backend.kernels import precision
-from jaxscore.data.panels import Checked, split_panel, split_regressors
-from jaxscore.data.series import Observer, warn_if_out_of_order
-from jaxscore.errors import SpecificationError
+from jaxscore.data.panels import Checked, panel_notes, split_long, split_panel, split_regressors
+from jaxscore.data.series import Observer
+from jaxscore.data.warning import warn_of
+from jaxscore.errors import DataWarning, SpecificationError
 from jaxscore.estimation.options import Options
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_declarations, check_model, checked_values
@@ -48,8 +49,8 @@ def fit(
     """Fits a model to one series by maximum likelihood.
 
     Args:
-        y: A list, an array or a pandas Series, in time order. NaN is a missing observation.
-        x: The regressors that the model names: a DataFrame, or an array in the model's order.
+        y: A list, an array, or a pandas, polars, Arrow or xarray series. NaN is a missing value.
+        x: The regressors that the model names: a table, or an array in the model's order.
         fixed: Parameters to hold at given values.
         start: Values, for some or all parameters, from which the first run of the optimiser starts.
         starts: How many runs to make from new starting points. By default the search goes on
@@ -64,7 +65,6 @@ def fit(
         model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
     )
     data = Observer(model, angles)(y, x)
-    warn_if_out_of_order(data.labels, _CALLER)
     check_model(model)
     return Fit.search(model, data, options, progress).warned(_CALLER)
 
@@ -75,7 +75,6 @@ def evaluate(model: Model, params: Any, y: Any, *, x: Any = None, angles: str | 
     check_declarations(model)
     values = checked_values(model, params, "params", whole=True)
     data = Observer(model, angles)(y, x)
-    warn_if_out_of_order(data.labels, _CALLER)
     check_model(model)
     return Fit.at(model, data, values)
 
@@ -85,6 +84,9 @@ def fit_many(
     model: Model,
     ys: Any,
     *,
+    id: Any = None,
+    time: Any = None,
+    value: Any = None,
     x: Any = None,
     fixed: Any = None,
     start: Any = None,
@@ -98,23 +100,31 @@ def fit_many(
 ) -> Fits:
     """Fits a model to each of many series, with the result that `js.fit` gives for it alone.
 
-    `ys` is a DataFrame's columns, an array's rows, or a list or dict of series of any lengths.
-    `x` is one table for all series, or a dict or list with one for each. The other arguments are
-    those of `js.fit`. A series that cannot be fitted gets the status "bad_data", and one warning
-    covers all that went wrong. With a `dask.distributed.Client` as `client`, its workers do the
-    searching.
+    `ys` is a table's columns, an array's rows, or a list or dict of series of any lengths. Or it
+    is a long table, whose columns `id`, `time` and `value` give each row's series, time and
+    observation, and whose other columns may hold the regressors. `x` is one table for all series,
+    or a dict or list with one for each. The other arguments are those of `js.fit`.
+
+    A series that cannot be fitted gets the status "bad_data", and one warning covers all that went
+    wrong. With a `dask.distributed.Client` as `client`, its workers do the searching.
     """
     check_client(client)
     options = checked_options(
         model, fixed, start, starts=starts, seed=seed, max_steps=max_steps, optimizer=optimizer
     )
-    observe, many = Observer(model, angles), split_panel(model, ys)
-    warn_if_out_of_order(many.labels, _CALLER)
-    given = Checked(observe, many, split_regressors(model, x, many.names))
+    observe = Observer(model, angles)
+    if id is None and time is None and value is None:
+        many = split_panel(model, ys)
+        regressors = split_regressors(model, x, many.names)
+    else:
+        many, regressors = split_long(model, ys, x, id, time, value)
+    given = Checked(observe, many, regressors)
     check_model(model)
     with progress_bar(progress, "series" if client else "runs") as report:
         data, optima = read_and_search(model, given, options, report, client)
     fits = Fits(model, many.names, data, optima, options)
-    if warning := panel_warning(fits):
+    notes, warning = panel_notes(model, given, data), panel_warning(fits)
+    warn_of([*notes, str(warning) if isinstance(warning, DataWarning) else ""])
+    if warning and not isinstance(warning, DataWarning):
         warnings.warn(warning, stacklevel=_CALLER)
     return fits

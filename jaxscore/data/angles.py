@@ -47,10 +47,9 @@ def read_angles(
     if reach > TURNS[unit or "radians"] + _ROUNDING:
         _refuse_missing_codes(values, unit, place)
     if unit is None and reach > TURNS["degrees"]:
-        position = int(np.argmax(abs(values) > TURNS["degrees"]))
         raise place.refuse(
-            values[position],
-            position,
+            values,
+            abs(values) > TURNS["degrees"],
             f"which is beyond one turn in both radians and degrees. {_MARK_MISSING} "
             "If it is an angle, give the unit with angles='degrees' or angles='radians'.",
         )
@@ -69,8 +68,8 @@ def _refuse_missing_codes(values: np.ndarray, unit: str | None, place: Place) ->
     others = sizes[~coded & ~np.isnan(sizes)]
     for turn in [TURNS[unit]] if unit else TURNS.values():
         if others.max(initial=0) <= turn + _ROUNDING and (coded & (sizes > turn)).any():
-            position = int(np.argmax(coded & (sizes > turn)))
+            bad = coded & (sizes > turn)
             problem = f"while its other directions lie within one turn. {_MARK_MISSING}"
-            if unit is None and sizes[position] <= TURNS["degrees"]:
+            if unit is None and sizes[bad].max() <= TURNS["degrees"]:
                 problem += " If it is an angle, give the unit with angles='degrees'."
-            raise place.refuse(values[position], position, problem)
+            raise place.refuse(values, bad, problem)

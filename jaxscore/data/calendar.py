@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxscore.data.grids import in_zone, wall_clock
+from jaxscore.data.labels import as_times, labels_like
+
 _DAY = pd.Timedelta(days=1)
 _MONTHLY = (
     pd.offsets.MonthEnd,
@@ -23,7 +26,9 @@ class Following(NamedTuple):
 
 def following(index: pd.Index, count: int) -> Following:
     """The next `count` labels."""
-    if isinstance(index, pd.MultiIndex) or index.hasnans or not index.is_monotonic_increasing:
+    if isinstance(index, pd.MultiIndex) or index.hasnans:
+        return Following(None)
+    if index.dtype.kind != "O" and not index.is_monotonic_increasing:
         return Following(None)
     try:
         labels, sure = _following(index, count)
@@ -38,11 +43,11 @@ def _following(index: Any, count: int) -> tuple[Any, bool]:
         return pd.RangeIndex(first, first + count * index.step, index.step), True
     if isinstance(index, pd.DatetimeIndex):
         return _dates(index, count)
-    if index.inferred_type == "date":
-        dates, sure = _dates(pd.DatetimeIndex(index), count)
-        return None if dates is None else pd.Index(dates.date), sure
     if isinstance(index, pd.PeriodIndex):
-        return _periods(index, count)
+        return _periods(index, count) if index.is_monotonic_increasing else (None, False)
+    if index.dtype.kind not in "iufm" and isinstance(times := as_times(index), pd.DatetimeIndex):
+        dates, sure = _dates(times, count) if times.is_monotonic_increasing else (None, False)
+        return None if dates is None else labels_like(dates, index), sure
     if index.dtype.kind in "iufm":
         values = index.to_numpy()
         step, share = _usual_step(values) if len(values) > 1 else (np.ones_like(values)[0], 1.0)
@@ -73,12 +78,17 @@ def _periods(index: pd.PeriodIndex, count: int) -> tuple[Any, bool]:
 
 
 def _dates(index: pd.DatetimeIndex, count: int) -> tuple[Any, bool]:
-    frequency = index.freq or pd.DatetimeIndex(index.copy(deep=True), freq="infer").freq
-    if frequency is not None:
+    wall = wall_clock(index)
+    # Days follow the clock on the wall, which may jump over the very time that they start at.
+    own = wall if wall.normalize().is_unique else index
+    frequency = index.freq or pd.DatetimeIndex(own.copy(deep=True), freq="infer").freq
+    if isinstance(frequency, pd.offsets.Tick):
         return pd.date_range(index[-1], periods=count + 1, freq=frequency)[1:], True
+    if frequency is not None:
+        ahead = pd.date_range(wall[-1], periods=count + 1, freq=frequency)[1:]
+        return ahead if index.tz is None else in_zone(ahead, index.tz), True
     if len(index) < 2:
         return None, False
-    wall = index.tz_localize(None)
     typical = pd.Timedelta(np.median(np.diff(wall.to_numpy())))
     if typical < _DAY:
         return _open_times(index, count), False
@@ -86,8 +96,7 @@ def _dates(index: pd.DatetimeIndex, count: int) -> tuple[Any, bool]:
     dates = _open_times(wall, count) if dates is None else dates
     if dates is None or index.tz is None:
         return dates, False
-    summer = np.ones(count, bool)
-    return dates.tz_localize(index.tz, ambiguous=summer, nonexistent="shift_forward"), False
+    return in_zone(dates, index.tz), False
 
 
 def _months(wall: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex | None:

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.data.calendar import following
-from jaxscore.data.numbers import Place, as_floats
-from jaxscore.data.regressors import read_regressors
+from jaxscore.data.containers import Contents, indexed, unpack
+from jaxscore.data.labels import as_times, labels_like, native, on_one_clock
+from jaxscore.data.numbers import Place, as_floats, listing
+from jaxscore.data.regressors import order_notes, read_regressors, row_labels
 from jaxscore.data.series import Observed, Observer
+from jaxscore.data.times import Timeline, continued, time_order
+from jaxscore.data.units import converted
+from jaxscore.data.warning import warn_of
 from jaxscore.data.wind import check_column_names
 from jaxscore.errors import DataError
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
-
-_DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 
 
 def steps(horizon: int) -> pd.Index:
@@ -23,24 +26,24 @@ def steps(horizon: int) -> pd.Index:
     return pd.RangeIndex(1, horizon + 1, name="step")
 
 
-def _own_labels(table: Any) -> pd.Index | None:
-    """The index of a pandas object, unless it only counts the rows."""
-    if isinstance(table, pd.Series | pd.DataFrame):
-        return None if table.index.equals(pd.RangeIndex(len(table))) else table.index
-    return None
+def _telling(labels: pd.Index | None) -> pd.Index | None:
+    """`labels`, unless they only count the rows."""
+    return None if labels is None or labels.equals(pd.RangeIndex(len(labels))) else labels
 
 
 def future_labels(past: pd.Index, horizon: int, given: Any, x: Any) -> pd.Index:
     """Those `given`, or else the inferred ones. The dates of `x` settle an irregular calendar."""
     if given is not None:
+        given = given if isinstance(given, pd.Index) else unpack(given).values
         if np.ndim(given) != 1 or len(given) != horizon or not pd.Index(given).is_unique:
             raise DataError(f"index must hold {horizon} different labels, one for each step.")
-        return pd.Index(given)
-    inferred, dated = following(past, horizon), _own_labels(x)
-    if not inferred.sure and isinstance(past, _DATED) and comparable(past, dated):
-        later = dated[dated > past[-1]].unique().sort_values()  # type: ignore[index]
+        return native(pd.Index(given))
+    inferred = following(past, horizon)
+    dated = None if inferred.sure else row_labels(unpack(x), past)
+    if dated is not None and (both := on_one_clock(past, dated)):
+        later = both[1][both[1] > both[0][-1]].unique().sort_values()
         if len(later) >= horizon:
-            return later[:horizon]
+            return labels_like(later[:horizon], past)
     return steps(horizon) if inferred.labels is None else inferred.labels
 
 
@@ -57,16 +60,20 @@ def future_regressors(model: Model, x: Any, labels: pd.Index, by_label: bool) ->
     """A row for each label. A table with labels of its own is matched on them if `by_label`."""
     if x is None and not model.regressors:
         return None
-    own = _own_labels(x)
-    whole = isinstance(x, pd.Series | pd.DataFrame) and labels.isin(x.index).all()
-    matched = labels.name != "step" and (whole or (by_label and own is not None))
-    place = Place(None, labels if matched and len(x) >= len(labels) else None)
+    x = unpack(x)
+    own = row_labels(x, labels)
+    wanted, there = (own is not None and on_one_clock(labels, own)) or (labels, own)
+    whole = there is not None and wanted.isin(there).all()
+    matched = labels.name != "step" and (whole or (by_label and _telling(own) is not None))
+    place = Place(None, labels if matched and len(own) >= len(labels) else None)  # type: ignore[arg-type]
     try:
-        return read_regressors(model, x, len(labels), place)
+        values = read_regressors(model, x, len(labels), place)
     except DataError as error:
         raise DataError(
             f"The rows from {labels[0]} to {labels[-1]} need their regressors. {error}"
         ) from None
+    warn_of(order_notes(x, place.index))
+    return values
 
 
 def in_own_unit(model: Model, data: Observed) -> np.ndarray:
@@ -77,33 +84,55 @@ def in_own_unit(model: Model, data: Observed) -> np.ndarray:
     return values
 
 
-def _longer_index(data: Observed, new: pd.Index | None, count: int) -> pd.Index | None:
+def _new_times(data: Observed, new: pd.Index | None, count: int) -> Timeline:
+    """The checked times of further observations, with labels of the same kind as the data's."""
     old = data.index
     if new is None:
         if data.labels is None:
-            return None
+            return Timeline()
         if (new := following(old, count).labels) is None:
             raise DataError(
                 "The data's index has no pattern to continue. Pass the new observations as a "
                 "pandas object with their own labels."
             )
-    elif data.labels is None and not comparable(old, new):
-        return None
-    elif not comparable(old, new):
+        return Timeline(new, new)
+    given, both = new, on_one_clock(old, new)
+    if both is None and not comparable(old, new):
+        if data.labels is None:
+            # The labels are dropped, but they still tell the order.
+            times = as_times(new)
+            if times is None or times.is_monotonic_increasing:
+                return Timeline()
+            order, note = time_order(times)
+            return Timeline(None, None, order, (note,))
         raise DataError(
             f"The new observations have labels of type {new.dtype}, and the data has {old.dtype}. "
             "Convert them, or pass .to_numpy() to continue the data's index."
         )
-    elif old.inferred_type not in ("string", "mixed") and (
-        new[0] <= old[-1] or not (new.is_monotonic_increasing and new.is_unique)
-    ):
+    if both is None and old.inferred_type in ("string", "mixed"):
+        return Timeline(new, new)
+    before, after = both or (old, new)
+    if (early := ~(after > before[-1]) | after.duplicated()).any():
         raise DataError(
             f"The new observations must come in order after {old[-1]}, where the data ends, but "
-            f"they run from {new[0]} to {new[-1]}. Pass only the later ones, sorted."
+            f"these are too early or repeated: {listing(new[early].unique())}. Pass only the "
+            "later ones, once each."
         )
-    return old.append(new.tz_convert(old.tz) if getattr(old, "tz", None) else new).set_names(
-        old.names
-    )
+    if both is None and not after.is_monotonic_increasing and as_times(new) is None:
+        raise DataError(
+            f"The new observations must come in order after {old[-1]}, but they run from {new[0]} "
+            f"to {new[-1]}. Sort them."
+        )
+    order, note = time_order(after)
+    new = new if new.dtype == old.dtype or both is None else labels_like(after, old)
+    due = following(old, count).labels if getattr(old, "freq", None) else None
+    if due is not None and due.equals(new[order]):
+        times = Timeline(due, due)
+    else:
+        times = continued(old.append(new[order]).set_names(old.names), len(old))
+    rows = order if times.rows is None else np.where(times.rows < 0, -1, order[times.rows])
+    notes = (note,) * (not after.is_monotonic_increasing) + times.notes
+    return Timeline(given, times.labels, rows, notes)
 
 
 def _still_counted(model: Model, past: Rows, added: int) -> np.ndarray | None:
@@ -113,9 +142,9 @@ def _still_counted(model: Model, past: Rows, added: int) -> np.ndarray | None:
     return np.concatenate([~left_out, np.ones(added, bool)])
 
 
-def extended(model: Model, data: Observed, y: Any, x: Any) -> Observed:
-    """`data`, followed by the observations `y`. Directions are read in the unit of `data`."""
-    place, shape, n = Place("new_y"), model.support.shape, len(data.rows.y)
+def _new_values(model: Model, data: Observed, new: Contents) -> tuple[np.ndarray, pd.Index | None]:
+    """Further rows in the units of `data`, and their labels."""
+    place, shape, y = Place("new_y"), model.support.shape, new.values
     values = as_floats([y] if np.isscalar(y) or getattr(y, "ndim", 1) == 0 else y, place)
     one_row = bool(shape) and values.shape == shape
     if not (one_row or values.shape[1:] in (shape, shape or (1,))) or not len(values):
@@ -125,17 +154,30 @@ def extended(model: Model, data: Observed, y: Any, x: Any) -> Observed:
     if shape and isinstance(y, pd.Series | pd.DataFrame):
         # The past would outweigh a few swapped rows in a check of the values.
         check_column_names(list(y.axes[-1]), place, earlier=data.name)
-    values = values.reshape(-1, *shape)
-    labels = _longer_index(data, None if one_row else _own_labels(y), len(values))
-    added = pd.RangeIndex(n, n + len(values)) if labels is None else labels[n:]
-    x = future_regressors(model, x, added, labels is not None)
-    if x is not None:
-        x = np.concatenate([data.rows.x, x])
+    domains = model.support.columns
+    columns, names = values.reshape(-1, len(domains)).T.copy(), new.columns or [None] * len(domains)
+    for i, domain in enumerate(domains):
+        own = data.units[i] if data.units else None
+        wanted = data.angles.unit if data.angles and domain.circular else own
+        columns[i] = converted(columns[i], new.unit(names[i]), wanted, place)
+    return columns.T.reshape(-1, *shape), None if one_row else _telling(new.labels)
+
+
+def extended(model: Model, data: Observed, y: Any, x: Any) -> Observed:
+    """`data`, followed by the observations `y`. Directions are read in the unit of `data`."""
+    values, own = _new_values(model, data, indexed(unpack(y)))
+    n, times = len(data.rows.y), _new_times(data, own, len(values))
+    added = pd.RangeIndex(n, n + len(values)) if times.given is None else times.given
+    if (x := future_regressors(model, x, added, times.given is not None)) is not None:
+        x = np.concatenate([data.rows.x, times.regressors(x)])
+    values, labels = times.observations(values), times.labels
+    if labels is not None:
+        labels = data.index.append(labels).set_names(data.index.names)
     # Checked together with the past, since a few new values may all be missing.
     unit, past = data.angles.unit if data.angles else None, in_own_unit(model, data)
     guessed = unit == "radians" and np.nanmax(abs(past.reshape(n, -1)[:, 0])) <= 2 * np.pi
-    whole = Observer(model, None if guessed else unit)(
-        np.concatenate([past, values]), x, data.name, labels
+    whole = Observer(model, None if guessed else unit).read(
+        np.concatenate([past, values]), x, data.name, Timeline(labels, labels)
     )
     if whole.angles and whole.angles.unit != unit:
         raise DataError(
@@ -144,4 +186,6 @@ def extended(model: Model, data: Observed, y: Any, x: Any) -> Observed:
         )
     counted = _still_counted(model, data.rows, len(values))
     rows = Rows(np.concatenate([data.rows.y, whole.rows.y[n:]]), x, counted)
-    return dataclasses.replace(whole, rows=rows, angles=data.angles)
+    doubt = whole.doubt(model)
+    warn_of([*times.notes, "" if doubt and data.doubt(model) else doubt])
+    return dataclasses.replace(whole, rows=rows, angles=data.angles, units=data.units)

@@ -1,6 +1,8 @@
 """Whatever a user passes as numbers, to an array of floats with NaN for the gaps."""
 
+import contextlib
 import numbers
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -9,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.errors import DataError
+
+_MOST_VALUES, _MOST_ROWS = 20, 10  # that a message lists
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,46 @@ class Place:
         label = position if self.index is None else self.index[position]
         return f"position {position}" + ("" if str(label) == str(position) else f" ({label})")
 
-    def refuse(self, value: Any, position: int, problem: str) -> DataError:
-        """The error for one bad value."""
-        shown = f"{value:.10g}" if isinstance(value, float) else repr(value)[:40]
-        return DataError(f"{self} has {shown} at {self.row(position)}, {problem}")
+    def rows(self, positions: Sequence[int]) -> str:
+        """Several positions, for a message."""
+        return listing(positions, self.row, _MOST_ROWS)
+
+    def having(self, values: Any, bad: np.ndarray) -> str:
+        """Each different one of `values` that is `bad`, with the rows that hold it."""
+        where: dict[str, list[int]] = {}
+        for position, value in zip(np.nonzero(bad)[0].tolist(), values[bad].tolist(), strict=True):
+            shown = f"{value:.10g}" if isinstance(value, float) else repr(value)[:40]
+            where.setdefault(shown, []).append(position)
+        return listing(list(where), lambda value: f"{value} at {self.rows(where[value])}", by="; ")
+
+    def refuse(self, values: Any, bad: np.ndarray, problem: str) -> DataError:
+        """The error for the `bad` ones among `values`."""
+        return DataError(f"{self} has {self.having(values, bad)}, {problem}")
+
+
+def listing(
+    items: Any, word: Callable[[Any], str] = str, most: int = _MOST_VALUES, by: str = ", "
+) -> str:
+    """The items of a message, or the first `most` and a count of the others."""
+    return by.join(map(word, items[:most])) + f" and {len(items) - most:,} more" * (
+        len(items) > most
+    )
+
+
+class Faults(list[str]):
+    """Gathers what is wrong with several parts of the data, so that one error names it all."""
+
+    @contextlib.contextmanager
+    def noted(self) -> Iterator[None]:
+        """Goes on after a `DataError` in the block."""
+        try:
+            yield
+        except DataError as error:
+            self.append(str(error))
+
+    def raise_any(self) -> None:
+        if self:
+            raise DataError(" ".join(self))
 
 
 def _is_gap(value: Any) -> bool:
@@ -41,7 +81,11 @@ def as_floats(values: Any, place: Place) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.data, place))
     try:
+        if isinstance(values, list | tuple) and values and np.ma.isMaskedArray(values[0]):
+            return as_floats(np.ma.stack(values), place)
         array = np.asarray(values)
+    except DataError:
+        raise
     except ValueError:
         raise DataError(
             f"{place} has rows of different lengths. For several series use js.fit_many."
@@ -55,14 +99,17 @@ def as_floats(values: Any, place: Place) -> np.ndarray:
     if array.dtype.kind in "mM":
         raise DataError(f"{place} holds times, not numbers. Make them the index.")
     cells = np.asarray(values, object)
-    floats = np.empty(cells.shape)
+    floats, bad = np.full(cells.shape, np.nan), np.zeros(cells.shape, bool)
     for where, value in np.ndenumerate(cells):
-        if not (_is_gap(value) or isinstance(value, numbers.Real | Decimal | np.bool_)):
-            raise place.refuse(
-                value,
-                where[0],
-                "which is text or something else that is not a real number. Convert it to a "
-                "number, or to NaN if the value is missing.",
-            )
-        floats[where] = np.nan if _is_gap(value) else value
+        if isinstance(value, numbers.Real | Decimal | np.bool_):
+            floats[where] = value
+        else:
+            bad[where] = not _is_gap(value)
+    if bad.any():
+        raise place.refuse(
+            cells,
+            bad,
+            "which is text or something else that is not a real number. Convert it to a "
+            "number, or to NaN if the value is missing.",
+        )
     return floats

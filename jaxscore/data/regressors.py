@@ -6,42 +6,106 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxscore.data.numbers import Place, as_floats
+from jaxscore.data.containers import Contents, indexed, time_columns, unpack
+from jaxscore.data.labels import as_times, native, on_one_clock
+from jaxscore.data.numbers import Faults, Place, as_floats, listing
+from jaxscore.data.times import timeline
+from jaxscore.data.units import is_pint
+from jaxscore.data.warning import warn_of
 from jaxscore.errors import DataError, SpecificationError
 from jaxscore.models.base import Model
 from jaxscore.models.score_driven.effects import collinear
 
 
-def _by_label(x: Any, names: list[str], labels: pd.Index | None) -> Any:
-    """`x`, with whatever in it has labels put in the order of the data's."""
-    if isinstance(x, Mapping):
-        return {
-            name: _aligned(column.to_frame(name), labels)[name]
-            if isinstance(column, pd.Series) and name in names
-            else column
-            for name, column in x.items()
-        }
-    if isinstance(x, pd.Series):
-        x = x.to_frame(names[0] if x.name is None else x.name)
-    return _aligned(x, labels) if isinstance(x, pd.DataFrame) else x
+def row_labels(x: Contents, labels: pd.Index | None) -> pd.Index | None:
+    """The labels of the rows of `x`: a column of times, if that is how it would match `labels`."""
+    own, table = x.labels, x.values
+    if isinstance(table, Mapping):
+        each = (unpack(column).labels for column in table.values())
+        return next((one for one in each if one is not None and as_times(one) is not None), None)
+    if not isinstance(table, pd.DataFrame) or (own is not None and as_times(own) is not None):
+        return own
+    if labels is not None:
+        if labels.name in x.columns and labels.name not in getattr(own, "names", ()):
+            return native(pd.Index(table[labels.name]))
+        if own is not None and as_times(labels) is None:
+            return own
+    found = time_columns(table, counts=False)
+    return native(pd.Index(table[found[0]])) if len(found) == 1 else own
 
 
-def _aligned(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
-    """The rows of `frame` that carry the data's labels."""
-    if labels is None or frame.index.equals(labels):
-        return frame
-    absent = labels[~labels.isin(frame.index)]
-    if len(absent) or not frame.index.is_unique:
-        cause = f"it has no row for {absent[0]}" if len(absent) else "it repeats a label"
-        raise DataError(
-            f"x ({', '.join(map(str, frame.columns))}) does not align with the data's index: "
-            f"{cause}. Give x the same index, or pass x.to_numpy() to match rows by position."
+def order_notes(x: Contents, labels: pd.Index | None) -> tuple[str, ...]:
+    """A note if `x` is matched by position, and its own times show that order to be wrong."""
+    if labels is not None and as_times(labels) is not None:
+        return ()
+    own = row_labels(x, None)
+    if own is None or (times := as_times(own)) is None or times.is_monotonic_increasing:
+        return ()
+    return (
+        "The times of x are not in increasing order, and the observations have none to match them "
+        "by, so rows are read in the order given. Sort both by time, or give the data its times.",
+    )
+
+
+def _same(one: pd.Index, other: pd.Index) -> bool:
+    return one.dtype == other.dtype and one.equals(other)
+
+
+def _aligned(x: Contents, names: list[Any], labels: pd.Index | None) -> Any:
+    """The rows of `x` that carry the data's labels."""
+    if labels is None or (own := row_labels(x, labels)) is None or _same(own, labels):
+        return x.values
+    if not isinstance(x.values, pd.Series | pd.DataFrame):
+        return x.values
+    if not _same(own, native(x.values.index)) and _same(labels, pd.RangeIndex(len(own))):
+        return x.values  # pandas would have given x these row numbers too
+    wanted, own = on_one_clock(labels, own) or (labels, own)
+    if own.equals(wanted):
+        return x.values
+    if len(absent := labels[~wanted.isin(own)]) or not own.is_unique:
+        cause = (
+            f"it has no row for {listing(absent, most=10)}"
+            if len(absent)
+            else f"it repeats a label ({listing(own[own.duplicated()].unique(), most=10)})"
         )
-    return frame.loc[labels]
+        raise DataError(
+            f"x ({listing(names)}) does not align with the data's index: {cause}. "
+            "Give x the same index, or pass x.to_numpy() to match rows by position."
+        )
+    return x.values.iloc[own.get_indexer(wanted)]
+
+
+def _by_name(x: Contents, names: list[str], labels: pd.Index | None) -> Any:
+    """The columns of `x` by name if it has names, with their rows in the order of the data's."""
+    if any(map(is_pint, x.units.values())):
+        raise DataError(
+            "x has a unit, which its coefficients cannot keep. Pass plain numbers in a unit of "
+            "your choice, as with x.m_as('m/s'), and use the same one in forecasts."
+        )
+    if isinstance(x.values, Mapping):
+        given = {name: unpack(x.values[name]) for name in names if name in x.values}
+        if labels is None:  # the columns must agree with each other, at least
+            labels = row_labels(Contents(given), None)
+        own = {name: _by_name(_named(one, name), [name], labels) for name, one in given.items()}
+        columns = {n: one[n] if isinstance(one, pd.DataFrame) else one for n, one in own.items()}
+        return {**x.values, **columns}
+    if isinstance(x.values, pd.Series):
+        x = _named(x, names[0] if x.values.name is None else x.values.name)
+    return _aligned(x, [name for name in names if name in x.columns] or x.columns, labels)
+
+
+def _named(x: Contents, name: Any) -> Contents:
+    """One column, as a table in which it has this name."""
+    if isinstance(x.values, pd.DataFrame):
+        x = indexed(x)
+        if x.values.shape[1] != 1:
+            raise DataError(f"x has more than one column under {name!r}. Keep one.")
+        return x._replace(values=x.values.set_axis([name], axis=1))
+    return x._replace(values=x.values.to_frame(name)) if isinstance(x.values, pd.Series) else x
 
 
 def read_regressors(model: Model, x: Any, n: int, place: Place) -> np.ndarray:
-    """An array of shape (n, regressors). A DataFrame is matched by column name and by label."""
+    """An array of shape (n, regressors). A table is matched by column name and by label."""
     names = list(model.regressors)
     if not names:
         raise SpecificationError(
@@ -49,29 +113,40 @@ def read_regressors(model: Model, x: Any, n: int, place: Place) -> np.ndarray:
             "js.Dynamics(regressors=['price']), or leave x out."
         )
     needed = f"x must have shape ({n}, {len(names)}), with the columns {', '.join(names)}"
-    if x is None:
+    x, faults = unpack(x), Faults()
+    if x.values is None:
         raise DataError(f"The model has regressors, but x is missing: {needed}.")
-    columns = _by_label(x, names, place.index)
+    columns = _by_name(x, names, place.index)
     if isinstance(columns, pd.DataFrame | Mapping):
         if absent := [name for name in names if name not in columns]:
             has = ", ".join(map(str, columns))
             raise DataError(f"x has no column {', '.join(absent)}; it has {has}. Rename or add it.")
-        parts = [as_floats(columns[name], Place(name, place.index)) for name in names]
+        parts = []
+        for name in names:
+            with faults.noted():
+                index = place.index if np.shape(columns[name])[:1] == (n,) else None
+                parts.append(as_floats(columns[name], Place(name, index)))
+        faults.raise_any()
         if repeated := [name for name, part in zip(names, parts, strict=True) if part.ndim > 1]:
-            raise DataError(f"x has more than one column called {repeated[0]!r}. Drop one.")
+            raise DataError(
+                f"x has more than one column called {listing(repeated, repr)}. Drop one."
+            )
         if len({len(part) for part in parts}) > 1:
             raise DataError(f"The columns of x differ in length: {needed}.")
         values = np.column_stack(parts)
     else:
-        values = as_floats(x, Place("x"))
+        values = as_floats(columns, Place("x"))
         values = values[:, None] if values.ndim == 1 else values
     if values.shape != (n, len(names)):
         raise DataError(f"{needed}, not {values.shape}.")
-    for position, column in np.argwhere(~np.isfinite(values))[:1]:
-        raise DataError(
-            f"Regressor {names[column]!r} has a gap or an infinite value at {place.row(position)}. "
-            "Regressors must be complete: fill it in, or drop that row."
-        )
+    if (gaps := ~np.isfinite(values)).any():
+        faults += [
+            f"Regressor {name!r} has a gap or an infinite value at {place.rows(rows.tolist())}."
+            for name, rows in zip(names, map(np.flatnonzero, gaps.T), strict=True)
+            if len(rows)
+        ]
+        faults.append("Regressors must be complete: fill it in, or drop that row.")
+    faults.raise_any()
     return values
 
 
@@ -79,10 +154,18 @@ def simulation_regressors(model: Model, x: Any, n: int, burn_in: int) -> np.ndar
     """Regressors for `burn_in + n` draws. Given `n` rows, the burn-in repeats the first."""
     if x is None and not model.regressors:
         return None
-    column = next(iter(x.values()), ()) if isinstance(x, Mapping) else x
+    column = (x := unpack(x)).values
+    if isinstance(column, Mapping):
+        column = unpack(next(iter(column.values()), ())).values
     rows = len(column) if hasattr(column, "__len__") else n
     values = read_regressors(model, x, rows if rows == burn_in + n else n, Place())
-    return np.pad(values, ((burn_in + n - len(values), 0), (0, 0)), "edge")
+    # There is a draw for each row, so none can be absent.
+    used = x
+    if isinstance(x.values, Mapping):
+        used = Contents({name: x.values[name] for name in model.regressors})
+    times = timeline(row_labels(used, None), {**x.choices, "gaps": "skip"}, "x")
+    warn_of(times.notes)
+    return np.pad(times.regressors(values), ((burn_in + n - len(values), 0), (0, 0)), "edge")
 
 
 def check_independent(model: Model, x: np.ndarray) -> None:

@@ -9,8 +9,13 @@ import pandas as pd
 
 from jaxscore.backend.elementary import wrap
 from jaxscore.data.angles import TURNS, Angles, check_unit, read_angles
-from jaxscore.data.numbers import Place, as_floats
-from jaxscore.data.regressors import check_independent, read_regressors
+from jaxscore.data.containers import Contents, indexed, unpack
+from jaxscore.data.doubts import doubt
+from jaxscore.data.numbers import Faults, Place, as_floats
+from jaxscore.data.regressors import check_independent, order_notes, read_regressors
+from jaxscore.data.times import Timeline, timeline
+from jaxscore.data.units import angle_unit, unit_name
+from jaxscore.data.warning import warn_of
 from jaxscore.data.wind import check_column_order
 from jaxscore.errors import DataError, DataWarning
 from jaxscore.models.base import Model
@@ -29,6 +34,10 @@ class Observed:
     angles: Angles | None = None
     constant: bool = False
     """Whether a column never changes."""
+    units: tuple[str | None, ...] = ()
+    """The unit of each column, if its container gave any."""
+    notes: tuple[str, ...] = ()
+    """What the user is to be told about how the rows were read."""
 
     @property
     def index(self) -> pd.Index:
@@ -36,11 +45,15 @@ class Observed:
 
     def with_rows(self, rows: Rows) -> "Observed":
         """The same series with other arrays, such as a private copy."""
-        return Observed(rows, self.labels, self.name, self.angles, self.constant)
+        return Observed(rows, self.labels, self.name, self.angles, self.constant, self.units)
 
     @property
     def place(self) -> Place:
         return Place(self.name, self.labels)
+
+    def doubt(self, model: Model) -> str:
+        """Why this is surely not the data that `model` means, or ""."""
+        return doubt(model, self.rows.y, self.angles.per_radian if self.angles else 1, self.place)
 
 
 def _shaped(values: np.ndarray, support: Domain, place: Place) -> np.ndarray:
@@ -66,16 +79,19 @@ def _check_column(values: np.ndarray, domain: Domain, place: Place) -> tuple[flo
     if domain.discrete or not (domain.contains(low) and domain.contains(high)):
         with np.errstate(invalid="ignore"):
             bad = ~domain.contains(values) & ~np.isnan(values)
-        if bad.any():
-            position = int(np.argmax(bad))
+        faults, each = Faults(), f"each value must be {domain}."
+        if (infinite := np.isinf(values)).any():
             remedy = (
                 "Look for a division by zero or the log of zero; mark a missing value with NaN."
-                if np.isinf(values[position])
-                else "Correct it, mark it missing with NaN, or choose another distribution."
             )
-            kind = "infinite" if np.isinf(values[position]) else "outside the model's support"
-            problem = f"which is {kind}: each value must be {domain}. {remedy}"
-            raise place.refuse(values[position], position, problem)
+            faults.append(
+                str(place.refuse(values, infinite, f"which is infinite: {each} {remedy}"))
+            )
+        if (outside := bad & ~infinite).any():
+            remedy = "Correct it, mark it missing with NaN, or choose another distribution."
+            problem = f"which is outside the model's support: {each} {remedy}"
+            faults.append(str(place.refuse(values, outside, problem)))
+        faults.raise_any()
     return low, high
 
 
@@ -99,31 +115,65 @@ class Observer:
         check_unit(angles)
         self.model, self.angles = model, angles
         self.support, self.has_regressors = model.support, bool(model.regressors)
+        self._timelines: dict[tuple, Timeline] = {}
 
     def __call__(
         self, y: Any, x: Any = None, name: Any = None, labels: pd.Index | None = None
     ) -> Observed:
-        """The checked series, which may share memory with `y`."""
-        if isinstance(y, pd.Series | pd.DataFrame):
-            labels, name = y.index, _name_of(y) if name is None else name
-        place, support = Place(name, labels), self.support
-        values = _shaped(as_floats(y, place), support, place)
+        """The checked series, which may share memory with `y`, after a warning if it needs one.
+
+        `labels` are for rows of a series that has been through here before, and draw no warning.
+        """
+        if labels is not None:
+            return self.read(y, x, name, Timeline(labels, labels))
+        data = self.read(y, x, name)
+        warn_of([*data.notes, data.doubt(self.model)])
+        return data
+
+    def read(self, y: Any, x: Any, name: Any = None, times: Timeline | None = None) -> Observed:
+        """The checked series, without a warning. `times` stand in for the labels of `y`."""
+        contents = indexed(unpack(y))
+        name = _name_of(contents.values) if name is None else name
+        times = times or self.timeline(contents, name)
+        place, support, faults = Place(name, times.given), self.support, Faults()
+        values = _shaped(as_floats(contents.values, place), support, place)
         if support.shape and support == cylinder:
-            check_column_order(values, list(getattr(y, "columns", ())), place)
-        unit, constant = None, False
+            check_column_order(values, contents.columns, place)
+        units = [contents.unit(n) for n in contents.columns or [None] * len(support.columns)]
+        unit, constant, notes = None, False, times.notes
         for i, domain in enumerate(support.columns):
             where = np.s_[:, i] if support.shape else np.s_[:]
-            low, high = _check_column(values[where], domain, place)
-            constant |= low == high
-            if domain.circular:
-                unit = read_angles(values[where], low, high, self.angles, place)
-                if unit.unit != "radians":
-                    values = values.copy()
-                    values[where] = np.deg2rad(values[where])
-                constant |= _one_direction(values[where])
+            try:
+                low, high = _check_column(values[where], domain, place)
+                constant |= low == high
+                if domain.circular:
+                    stated = angle_unit(units[i], values[where], self.angles, place)
+                    unit = read_angles(values[where], low, high, stated, place)
+                    if unit.unit != "radians":
+                        values = values.copy()
+                        values[where] = np.deg2rad(values[where])
+                    constant |= _one_direction(values[where])
+            except DataError as error:
+                faults.append(str(error))
         if self.has_regressors or x is not None:
-            x = read_regressors(self.model, x, len(values), place)
-        return Observed(Rows(values, x), labels, name, unit, constant)
+            with faults.noted():
+                x = unpack(x)
+                notes += order_notes(x, times.given)
+                x = times.regressors(read_regressors(self.model, x, len(values), place))
+        faults.raise_any()
+        named = tuple(map(unit_name, units)) if contents.units else ()
+        rows = Rows(times.observations(values), x)
+        return Observed(rows, times.labels, name, unit, constant, named * any(named), notes)
+
+    def timeline(self, contents: Contents, name: Any = None) -> Timeline:
+        """The checked times. The series of a panel often have the same."""
+        if (labels := contents.labels) is None or not len(labels):
+            return Timeline(labels, labels)
+        settled = (str(contents.choices.get(key)) for key in ("gaps", "repeated", "counts"))
+        key = (len(labels), labels.dtype, labels[0], labels[-1], *labels.names, *settled)
+        if (known := self._timelines.get(key)) is None or not labels.equals(known.given):
+            known = self._timelines[key] = timeline(labels, contents.choices, name)
+        return known
 
     def takes_as_it_is(self, table: np.ndarray) -> bool:
         """Whether every row is a series that varies, and needs neither a refusal nor converting."""
@@ -139,7 +189,9 @@ class Observer:
         return radians and not any(map(_one_direction, table[~_opens_apart(table.T)]))
 
 
-def _name_of(y: pd.Series | pd.DataFrame) -> Any:
+def _name_of(y: Any) -> Any:
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        return None
     if y.ndim == 1:
         return y.name
     return ", ".join(map(str, y.columns)) if 0 < y.shape[1] < 3 else None

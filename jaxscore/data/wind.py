@@ -48,7 +48,6 @@ def check_column_order(values: np.ndarray, names: Sequence[Any], place: Place) -
     check_column_names(names, place)
     first, second = (column[np.isfinite(column)] for column in values.T)
     if (second < 0).any():
-        position = int(np.argmax(values[:, 1] < 0))
         swapped = (first >= 0).all() and np.mean(second < 0) > 0.05 and second.min() >= -360
         remedy = (
             "The first column is never negative, so the two may be swapped."
@@ -56,7 +55,7 @@ def check_column_order(values: np.ndarray, names: Sequence[Any], place: Place) -
             else "Correct it, or mark it missing with NaN."
         )
         problem = f"which is a negative speed. {_ORDER} {remedy}"
-        raise place.refuse(values[position, 1], position, problem)
+        raise place.refuse(values[:, 1], values[:, 1] < 0, problem)
     if unit := _looks_swapped(first, second):
         raise DataError(
             f"{place} seems to have its columns swapped: the first runs from {first.min():g} to "

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.saving.document import entry, plain_number
+from jaxscore.saving.steps import plain_step, step_from
 
 
 def _plain_zone(zone: Any, when: pd.Timestamp) -> str | int | None:
@@ -30,17 +31,8 @@ def _zone(plain: str | int) -> datetime.tzinfo:
     return datetime.timezone(datetime.timedelta(seconds=plain))
 
 
-def _plain_step(step: Any) -> Any:
-    if isinstance(step, pd.offsets.CustomBusinessDay):
-        return {"days": step.n, "week": step.weekmask, "holidays": list(map(str, step.holidays))}
-    return getattr(step, "freqstr", None)
-
-
-def _stepped(index: Any, step: Any) -> pd.Index:
-    if isinstance(step, dict):
-        step = pd.offsets.CustomBusinessDay(
-            step["days"], weekmask=step["week"], holidays=step["holidays"]
-        )
+def _stepped(index: Any, plain: Any) -> pd.Index:
+    step = step_from(plain)
     try:
         return type(index)(index, freq=step)
     except ValueError:
@@ -88,7 +80,7 @@ def plain_index(index: pd.Index) -> dict[str, Any]:
     elif isinstance(index, pd.PeriodIndex):
         about = {"kind": "periods", "step": index.freqstr, "values": index.asi8.tolist()}
     elif isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        about = {"kind": "durations", "unit": index.unit, "step": _plain_step(index.freq)}
+        about = {"kind": "durations", "unit": index.unit, "step": plain_step(index.freq)}
         if isinstance(index, pd.DatetimeIndex):
             about |= {"kind": "times", "zone": _plain_zone(index.tz, index.max())}
         about["values"] = index.asi8.tolist()

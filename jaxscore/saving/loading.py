@@ -173,4 +173,7 @@ class _Reader:
             angles = Angles(entry(saved, "unit", str), float(entry(saved, "cut", float, int)))
             _require(angles.unit in TURNS and math.isfinite(angles.cut), "the angles have no unit")
         name, constant = label_from(series.get("name")), entry(series, "constant", bool)
-        return Observed(rows, labels, name, angles, constant)
+        units = tuple(entry(series, "units", list, None) or ())  # version 1 has none
+        texts = all(isinstance(unit, str | None) for unit in units)
+        _require(texts and len(units) in (0, len(self.support.columns)), "the units are not text")
+        return Observed(rows, labels, name, angles, constant, units)

@@ -84,6 +84,7 @@ def plain_fits(
                 "selected": int(selected),
                 "optima": _plain_optima(found, names),
                 "angles": data.angles and {"unit": data.angles.unit, "cut": float(data.angles.cut)},
+                "units": list(data.units),
                 "constant": bool(data.constant),
                 "index": indexes.position(data.labels),
                 "regressors": regressors.position(x),

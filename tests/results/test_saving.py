@@ -191,9 +191,10 @@ def test_files_of_every_version_still_load(version):
         assert one._derivatives[0][0] == pytest.approx(one.loglik, abs=1e-8)
 
 
-@every_version
-def test_models_of_every_version_keep_their_keys_and_parameters(version):
-    saved = list(map(json.loads, (SAVED / f"models-{version}.jsonl").read_text().splitlines()))
+def test_models_of_every_version_keep_their_keys_and_parameters():
+    lines = [line for file in SAVED.glob("models-*") for line in file.read_text().splitlines()]
+    saved = list(map(json.loads, lines))
+    assert saved
     models = [js.from_config(one["model"]) for one in saved]
     assert [{*m.parameters, *m.choices} for m in models] == [{*one["parameters"]} for one in saved]
 

@@ -1,0 +1,136 @@
+"""The times that a series' labels stand for, and labels for further times."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.api import guess_datetime_format
+
+_TIME_NAME = re.compile(
+    r"(?i)t|ds|(date)?time(stamp)?|dates?|year|quarter|month|week|day|hour|period|step|epoch"
+)
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d([ T].*)?)?")
+_QUARTER = re.compile(r"\d{4}-?Q[1-4]")
+_DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
+
+
+def names_time(name: Any) -> bool:
+    """Whether a column or a dimension of this name is likely to count time."""
+    return isinstance(name, str) and bool(_TIME_NAME.fullmatch(name))
+
+
+def native(index: pd.Index) -> pd.Index:
+    """Arrow's timestamps and dates as a DatetimeIndex. Any other index is left as it is."""
+    if not (isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M"):
+        return index
+    zone = getattr(index.dtype.pyarrow_dtype, "tz", None)
+    unit = getattr(index.dtype.pyarrow_dtype, "unit", "us")
+    instants = pd.DatetimeIndex(np.asarray(index.array.__arrow_array__()), name=index.name)
+    instants = instants.as_unit(unit)
+    return instants.tz_localize("UTC").tz_convert(zone) if zone else instants
+
+
+def _layouts(text: str) -> list[str]:
+    """The formats, with a whole year and a month, that could have written a date."""
+    if text.isdigit():
+        return [_DIGITS[len(text)]] if len(text) in _DIGITS and "18" <= text[:2] <= "20" else []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas tells when a date overrules dayfirst=
+        orders = (False,) if text[:4].isdigit() else (False, True)
+        guesses = [guess_datetime_format(text, dayfirst=dayfirst) for dayfirst in orders]
+    return [g for g in dict.fromkeys(guesses) if g and "%Y" in g and re.search("%[mbB]", g)]
+
+
+def _parsed(labels: pd.Index, layout: str | None) -> pd.DatetimeIndex | None:
+    for utc in (False, True):  # offsets that change with the season have no one zone
+        try:
+            return pd.DatetimeIndex(pd.to_datetime(labels, format=layout, utc=utc))
+        except (ValueError, TypeError, OverflowError):
+            continue
+    return None
+
+
+def _from_text(labels: pd.Index, first: str) -> pd.DatetimeIndex | None:
+    if _QUARTER.fullmatch(first) and labels.str.fullmatch(_QUARTER.pattern).all():
+        return pd.PeriodIndex(labels, freq="Q").to_timestamp()
+    layouts = ["ISO8601"] if _ISO.fullmatch(first) else _layouts(first)
+    readings = [times for layout in layouts if (times := _parsed(labels, layout)) is not None]
+    if len(readings) > 1:  # the day or the month may be first: take the more even steps
+        readings.sort(key=lambda times: np.ptp(np.diff(times.asi8)) if len(times) > 1 else 0)
+    return readings[0] if readings else None
+
+
+def as_times(labels: pd.Index, counts: bool = False) -> pd.Index | None:
+    """The times of `labels`, or None if they are not times.
+
+    Numbers are times if `counts`, or if they have a time's name and run one way. Other numbers
+    may be what is left of a table's row numbers after it was sorted.
+    """
+    if isinstance(labels, pd.MultiIndex):
+        levels = map(labels.get_level_values, range(labels.nlevels))
+        varying = [level for level in levels if level.nunique() > 1]
+        return as_times(varying[0]) if len(varying) == 1 else None
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = pd.Index(labels.tolist(), name=labels.name)
+    if isinstance(labels := native(labels), pd.DatetimeIndex | pd.TimedeltaIndex):
+        return labels
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if labels.dtype.kind in "iuf":
+        return _from_numbers(labels, counts)
+    if not len(known := labels[:100].dropna()):
+        return None
+    if known.inferred_type == "string":
+        return _from_text(labels, known[0])
+    return _parsed(labels, None) if known.inferred_type in ("date", "datetime") else None
+
+
+def _from_numbers(labels: pd.Index, counts: bool) -> pd.Index | None:
+    if not (counts or names_time(labels.name)) or not len(labels):
+        return None
+    one_way = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+    if not (counts or (one_way and labels.is_unique)):
+        return None
+    if labels.hasnans or (labels.to_numpy(float) % 1).any():
+        return pd.Index(labels.to_numpy(float, na_value=np.nan))
+    whole = pd.Index(labels.to_numpy(np.int64))
+    dates = _from_text(whole.astype(str), str(whole[0])) if _layouts(str(whole[0])) else None
+    return whole if dates is None else dates
+
+
+def labels_like(times: pd.Index, model: pd.Index) -> pd.Index:
+    """Labels for `times` of the same kind as `model`, or the times where there are none such."""
+    labels = times
+    if not isinstance(times, pd.DatetimeIndex) or isinstance(model, pd.MultiIndex):
+        return times if isinstance(model, pd.MultiIndex) else times.rename(model.name)
+    if isinstance(model, pd.PeriodIndex):
+        labels = times.to_period(model.freq)
+    elif model.inferred_type == "date":
+        labels = pd.Index(times.date)
+    elif model.inferred_type in ("string", "integer"):
+        last, own = str(model[-1]), as_times(model, counts=True)
+        if _QUARTER.fullmatch(last):
+            labels = times.to_period("Q").strftime("%Y-Q%q" if "-" in last else "%YQ%q")
+        for layout in _layouts(last):
+            if own is not None and (own[-50:].strftime(layout) == model[-50:].astype(str)).all():
+                labels = times.strftime(layout).astype(model.dtype)
+    return labels.rename(model.name)
+
+
+def on_one_clock(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Index] | None:
+    """The dates of both, in one zone, if they are dates that can be compared."""
+    periods = isinstance(first, pd.PeriodIndex) and isinstance(second, pd.PeriodIndex)
+    if periods and first.dtype != second.dtype:
+        return None
+    one, other = as_times(first), as_times(second)
+    if not (isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex)):
+        return None
+    if (one.tz is None) != (other.tz is None):
+        return None
+    if isinstance(first, pd.PeriodIndex):  # any date within a period stands for it
+        other = other.to_period(first.freq).to_timestamp()
+    elif isinstance(second, pd.PeriodIndex):
+        one = one.to_period(second.freq).to_timestamp()
+    return one, other if one.tz is None else other.tz_convert(one.tz)
