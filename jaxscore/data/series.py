@@ -53,6 +53,8 @@ class Observed:
 
     def doubt(self, model: Model) -> str:
         """Why this is surely not the data that `model` means, or ""."""
+        if self.constant:  # which a fit refuses
+            return ""
         return doubt(model, self.rows.y, self.angles.per_radian if self.angles else 1, self.place)
 
 

@@ -81,7 +81,10 @@ def test_a_collapse_names_the_tied_value_and_the_remedy(unit):
     y = unit * js.simulate(BETA_T.model, BETA_T.params, 600)
     y[np.random.default_rng(0).random(600) < 0.7] = 0
     words = f"No sound maximum.*{(y == 0).sum()} observations equal 0. Mark those values as missing"
-    with pytest.warns(js.ConvergenceWarning, match=words):
+    with (
+        pytest.warns(js.ConvergenceWarning, match=words),
+        pytest.warns(js.DataWarning, match="tied"),
+    ):
         js.fit(BETA_T.model, y)
 
 

@@ -118,7 +118,7 @@ def test_the_first_law_is_the_one_that_the_filter_goes_on_to_use(fit):
 
 
 def test_data_that_fills_its_padding_is_forecast_from_its_end():
-    y = np.r_[np.zeros(670), 2.0, 3.0]
+    y = np.r_[np.sin(np.arange(670)), 2.0, 3.0]
     assert gaussian(y, ar1=0.5, ar2=0.1).forecast(1, x=[0]).mean[672] == pytest.approx(1.7)
 
 
