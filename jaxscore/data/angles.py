@@ -47,7 +47,7 @@ def read_angles(
     if reach > TURNS[unit or "radians"] + _ROUNDING:
         _refuse_missing_codes(values, unit, place)
     if unit is None and reach > TURNS["degrees"]:
-        raise place.refuse(
+        raise place.refuse_all(
             values,
             abs(values) > TURNS["degrees"],
             f"which is beyond one turn in both radians and degrees. {_MARK_MISSING} "
@@ -72,4 +72,4 @@ def _refuse_missing_codes(values: np.ndarray, unit: str | None, place: Place) ->
             problem = f"while its other directions lie within one turn. {_MARK_MISSING}"
             if unit is None and sizes[bad].max() <= TURNS["degrees"]:
                 problem += " If it is an angle, give the unit with angles='degrees'."
-            raise place.refuse(values, bad, problem)
+            raise place.refuse_all(values, bad, problem)

@@ -42,7 +42,12 @@ class Place:
             where.setdefault(shown, []).append(position)
         return listing(list(where), lambda value: f"{value} at {self.rows(where[value])}", by="; ")
 
-    def refuse(self, values: Any, bad: np.ndarray, problem: str) -> DataError:
+    def refuse(self, value: Any, position: int, problem: str) -> DataError:
+        """The error for one bad value."""
+        rows = np.arange(position + 1)
+        return self.refuse_all(np.full(len(rows), value), rows == position, problem)
+
+    def refuse_all(self, values: Any, bad: np.ndarray, problem: str) -> DataError:
         """The error for the `bad` ones among `values`."""
         return DataError(f"{self} has {self.having(values, bad)}, {problem}")
 
@@ -106,7 +111,7 @@ def as_floats(values: Any, place: Place) -> np.ndarray:
         else:
             bad[where] = not _is_gap(value)
     if bad.any():
-        raise place.refuse(
+        raise place.refuse_all(
             cells,
             bad,
             "which is text or something else that is not a real number. Convert it to a "

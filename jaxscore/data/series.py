@@ -87,12 +87,12 @@ def _check_column(values: np.ndarray, domain: Domain, place: Place) -> tuple[flo
                 "Look for a division by zero or the log of zero; mark a missing value with NaN."
             )
             faults.append(
-                str(place.refuse(values, infinite, f"which is infinite: {each} {remedy}"))
+                str(place.refuse_all(values, infinite, f"which is infinite: {each} {remedy}"))
             )
         if (outside := bad & ~infinite).any():
             remedy = "Correct it, mark it missing with NaN, or choose another distribution."
             problem = f"which is outside the model's support: {each} {remedy}"
-            faults.append(str(place.refuse(values, outside, problem)))
+            faults.append(str(place.refuse_all(values, outside, problem)))
         faults.raise_any()
     return low, high
 

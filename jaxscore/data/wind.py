@@ -55,7 +55,7 @@ def check_column_order(values: np.ndarray, names: Sequence[Any], place: Place) -
             else "Correct it, or mark it missing with NaN."
         )
         problem = f"which is a negative speed. {_ORDER} {remedy}"
-        raise place.refuse(values[:, 1], values[:, 1] < 0, problem)
+        raise place.refuse_all(values[:, 1], values[:, 1] < 0, problem)
     if unit := _looks_swapped(first, second):
         raise DataError(
             f"{place} seems to have its columns swapped: the first runs from {first.min():g} to "
