@@ -30,6 +30,11 @@ class Contents(NamedTuple):
     def unit(self, column: Any = None) -> Any:
         return self.units.get(column, self.units.get(None))
 
+    def swapped(self) -> "Contents":
+        """The same table with its two levels of names exchanged."""
+        units = {name and name[::-1]: unit for name, unit in self.units.items()}
+        return self._replace(values=self.values.swaplevel(axis=1), units=units)
+
     def column(self, name: Any) -> "Contents":
         """One column, or with two levels of names the columns under one."""
         part = self.values[name]
@@ -157,6 +162,9 @@ def _from_xarray(data: Any) -> Contents:
     whole = not hasattr(data, "data_vars")
     if whole and not hasattr(data, "coords"):
         raise DataError(f"Pass an xarray DataArray or Dataset, not a {type(data).__name__}.")
+    if not data.sizes:  # one time that was picked out still carries its date
+        dated = [name for name, one in data.coords.items() if one.dtype.kind == "M"]
+        data = data.expand_dims(dated[:1]) if dated else data
     nameless = all(str(name).startswith("dim_") for name in data.dims) and not data.coords
     if whole and (not data.ndim or (nameless and data.ndim > 1)):  # it is no more than an array
         return unpack(data.data)._replace(units={None: _xarray_unit(data)})

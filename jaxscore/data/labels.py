@@ -69,9 +69,8 @@ def as_times(labels: pd.Index, counts: bool = False) -> pd.Index | None:
     may be what is left of a table's row numbers after it was sorted.
     """
     if isinstance(labels, pd.MultiIndex):
-        levels = map(labels.get_level_values, range(labels.nlevels))
-        varying = [level for level in levels if level.nunique() > 1]
-        return as_times(varying[0]) if len(varying) == 1 else None
+        level = _time_level(labels)
+        return None if level is None else as_times(labels.get_level_values(level))
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(labels.tolist(), name=labels.name)
     if isinstance(labels := native(labels), pd.DatetimeIndex | pd.TimedeltaIndex):
@@ -85,6 +84,15 @@ def as_times(labels: pd.Index, counts: bool = False) -> pd.Index | None:
     if known.inferred_type == "string":
         return _from_text(labels, known[0])
     return _parsed(labels, None) if known.inferred_type in ("date", "datetime") else None
+
+
+def _time_level(labels: pd.MultiIndex) -> int | None:
+    """The level that holds the time, unless another one, such as an hour, holds a part of it."""
+    levels = list(map(labels.get_level_values, range(labels.nlevels)))
+    varying = [i for i, level in enumerate(levels) if level.nunique() > 1]
+    timed = [i for i in varying if as_times(levels[i]) is not None]
+    names = all(levels[i].inferred_type == "string" for i in varying if i not in timed)
+    return timed[0] if len(timed) == 1 and names else None
 
 
 def _from_numbers(labels: pd.Index, counts: bool) -> pd.Index | None:
@@ -102,9 +110,15 @@ def _from_numbers(labels: pd.Index, counts: bool) -> pd.Index | None:
 
 def labels_like(times: pd.Index, model: pd.Index) -> pd.Index:
     """Labels for `times` of the same kind as `model`, or the times where there are none such."""
-    labels = times
-    if not isinstance(times, pd.DatetimeIndex) or isinstance(model, pd.MultiIndex):
-        return times if isinstance(model, pd.MultiIndex) else times.rename(model.name)
+    if isinstance(model, pd.MultiIndex):
+        levels = list(map(model.get_level_values, range(model.nlevels)))
+        timed = _time_level(model)
+        return pd.MultiIndex.from_arrays(
+            labels_like(times, level) if i == timed else level[-1:].repeat(len(times))
+            for i, level in enumerate(levels)
+        )
+    if not isinstance(labels := times, pd.DatetimeIndex):
+        return times.rename(model.name)
     if isinstance(model, pd.PeriodIndex):
         labels = times.to_period(model.freq)
     elif model.inferred_type == "date":

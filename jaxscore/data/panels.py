@@ -106,7 +106,9 @@ def _columns(model: Model, table: Contents) -> Many:
                 f"Each row of a series is {model.support}, so pass a dict of DataFrames, or a "
                 "DataFrame whose columns have two levels: the series, then the variable."
             )
-        names = frame.columns.get_level_values(0).unique()
+        outer, inner = (frame.columns.unique(level) for level in (0, 1))
+        variables_first = len(outer) == len(model.support.columns) != len(inner)
+        table, names = (table.swapped(), inner) if variables_first else (table, outer)
         return Many(names, [table.column(name) for name in names], times)
     plain = all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes))
     if plain and not any(table.units.values()):
@@ -140,12 +142,18 @@ def _for_each(x: Any, names: pd.Index) -> list[Any]:
 def _by_series(model: Model, x: Contents, names: pd.Index) -> Mapping[Any, Any] | None:
     """Each series' own part of a table that is long, or that has columns for each series."""
     table, wanted = x.values, set(model.regressors)
+    if isinstance(table, Mapping) and wanted <= set(table):
+        own = {name: unpack(table[name]) for name in wanted}
+        wide = {name: indexed(one) for name, one in own.items() if {*names} <= {*one.columns}}
+        each = (own | {n: one.column(name) for n, one in wide.items()} for name in names)
+        return dict(zip(names, each, strict=True)) if wide else None
     if not isinstance(table, pd.DataFrame):
         return None
     if None not in names.names and {*names.names} <= {*x.columns, *table.index.names}:
         return dict(split_rows(x, list(names.names)))
-    if table.columns.nlevels == 2 and wanted <= {*table.columns.get_level_values(1)}:
-        return {name: x.column(name) for name in table.columns.get_level_values(0).unique()}
+    for one in (x, x.swapped()) if table.columns.nlevels == 2 else ():
+        if wanted <= {*one.values.columns.unique(1)}:
+            return {name: one.column(name) for name in one.values.columns.unique(0)}
     if len(wanted) == 1 and not wanted <= {*x.columns} and {*names} <= {*x.columns}:
         x = indexed(x)
         return {name: {model.regressors[0]: x.column(name)} for name in names}
@@ -154,8 +162,8 @@ def _by_series(model: Model, x: Contents, names: pd.Index) -> Mapping[Any, Any] 
 
 def split_regressors(model: Model, x: Any, names: pd.Index) -> list[Any]:
     """Each series' regressors: one table for all, a dict by series, or a list or 3-D array."""
-    if x is None:
-        return [None] * len(names)
+    if x is None or not model.regressors:  # which each series' own check refuses
+        return [x] * len(names)
     contents = unpack(x)
     if (parts := _by_series(model, contents, names)) is not None:
         return _for_each(parts, names)

@@ -89,6 +89,8 @@ def _by_name(x: Contents, names: list[str], labels: pd.Index | None) -> Any:
         own = {name: _by_name(_named(one, name), [name], labels) for name, one in given.items()}
         columns = {n: one[n] if isinstance(one, pd.DataFrame) else one for n, one in own.items()}
         return {**x.values, **columns}
+    if x.columns == [f"column_{i}" for i in range(len(names))] and x.columns[0] not in names:
+        return x.values.to_numpy()  # polars numbers the columns of an array in this way
     if isinstance(x.values, pd.Series):
         x = _named(x, names[0] if x.values.name is None else x.values.name)
     return _aligned(x, [name for name in names if name in x.columns] or x.columns, labels)
@@ -124,8 +126,8 @@ def read_regressors(model: Model, x: Any, n: int, place: Place) -> np.ndarray:
         parts = []
         for name in names:
             with faults.noted():
-                index = place.index if np.shape(columns[name])[:1] == (n,) else None
-                parts.append(as_floats(columns[name], Place(name, index)))
+                fits = isinstance(column := columns[name], pd.Series) and len(column) == n
+                parts.append(as_floats(column, Place(name, place.index if fits else None)))
         faults.raise_any()
         if repeated := [name for name, part in zip(names, parts, strict=True) if part.ndim > 1]:
             raise DataError(

@@ -271,3 +271,16 @@ def test_pandas_and_numpy_need_no_other_table_library():
         "assert not {'narwhals', 'polars', 'xarray', 'pint'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_each_series_finds_its_own_regressors_in_any_layout():
+    both = xr.Dataset({"promo": STATIONS, "price": 2 * STATIONS})
+    for x in (both.to_dataarray(), {"promo": WIDE, "price": both["price"].T}):
+        rows = read_panel(SALES, WIDE, x)["b"].rows
+        np.testing.assert_array_equal(rows.x, np.c_[2 * WIDE["b"], WIDE["b"]])
+    wind = xr.Dataset({"direction": STATIONS % 1 * 360, "speed": abs(STATIONS)}).to_dataarray()
+    assert list(read_panel(CYLINDER.model, wind)) == list(WIDE)
+
+
+def test_columns_that_polars_has_only_numbered_match_by_position():
+    assert sales(Y, pl.DataFrame(np.c_[PRICE, PROMO])).loglik == pytest.approx(SALES_LOGLIK)

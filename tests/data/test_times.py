@@ -204,3 +204,14 @@ def test_a_saved_fit_keeps_its_calendar(step, tmp_path):
     garch(pd.Series(Y, whole[:N])).save(tmp_path / "fit.json")
     index = js.load(tmp_path / "fit.json").filtered.index
     assert list(following(index, 30).labels) == list(whole[N:])
+
+
+def test_a_level_of_an_index_and_one_value_of_an_xarray_have_times_too():
+    y = pd.Series(Y, DAYS)
+    with pytest.raises(js.DataError, match=r"repeats the times.*id="):
+        garch(pd.concat({"a": y, "b": y}))
+    one = pd.concat({"a": y})
+    with pytest.warns(js.DataWarning, match="2 absent rows"):
+        assert garch(one[:100]).append(one[102:]).filtered.index.equals(one.index)
+    with pytest.raises(js.DataError, match="too early"):
+        garch(y).append(y.to_xarray()[50])
