@@ -14,7 +14,10 @@ from jaxscore.estimation import reports
 from jaxscore.estimation.batch.panel import Panel, by_capacity
 from jaxscore.estimation.coordinates import Coordinates
 from jaxscore.forecasting import exact, stepping
+from jaxscore.forecasting.formulas import known_moments
 from jaxscore.forecasting.origins import Origins, laws_at, origins_at
+from jaxscore.forecasting.sampled import FIELDS
+from jaxscore.forecasting.tally import Tally
 from jaxscore.forecasting.uncertainty import Uncertainty, parameter_draws
 from jaxscore.limits import MOST_STEPS
 from jaxscore.models.base import Model
@@ -90,8 +93,10 @@ class Sample(NamedTuple):
 
     draws: np.ndarray
     """With the path as the last axis."""
-    mean: np.ndarray
-    variance: np.ndarray
+    moments: np.ndarray
+    """The summaries of the mean and of the variance."""
+    groups: int
+    """How many of the paths are independent. Those that are this far apart share parameters."""
 
 
 Variable = int | str
@@ -110,7 +115,7 @@ class Futures:
         size = max(_CHUNK_VALUES // (plan.horizon * plan.paths), 1)
         self._chunks = [self.exact[i : i + size] for i in range(0, len(self.exact), size)]
         self._chunks += [np.array([i]) for i, one in self.subjects.items() if not one.exact]
-        self._kept: dict[tuple[int, Variable], Sample] = {}
+        self._kept: dict[tuple[int, Variable, bool], Sample] = {}
 
     @cached_property
     def _origins(self) -> Origins:
@@ -139,6 +144,14 @@ class Futures:
     def marginals(self) -> tuple[Distribution, ...]:
         """The same laws for each column of an observation."""
         return exact.columns(self.laws)
+
+    @cached_property
+    def formulas(self) -> dict[str, np.ndarray]:
+        """The moments of the series in `exact` that the model has formulas for."""
+        if not len(self.exact) or self.plan.horizon == 1:
+            return {}
+        x = self._regressors(self.exact)
+        return known_moments(self.model, self._origins, x, self.plan.horizon)
 
     @cached_property
     def parameters(self) -> dict[str, Domain]:
@@ -173,36 +186,44 @@ class Futures:
         x = self._regressors(series)
         return stepping.onward(self.model, origins, x, horizon, paths, seed, report)
 
-    def _simulate(self, series: np.ndarray, wanted: Sequence[Variable]) -> dict[Variable, Sample]:
+    def _simulate(
+        self, series: np.ndarray, wanted: Sequence[Variable], summed: bool
+    ) -> dict[Variable, Sample]:
         shape, observed = (len(series), self.plan.horizon), isinstance(wanted[0], int)
+        paths, drawn = self.plan.paths, len(self.subjects[series[0]].vectors)
+        groups = paths if drawn == 1 else min(drawn, paths)
+        tallies = {variable: Tally(self.domain(variable), groups, summed) for variable in wanted}
         samples = {
-            variable: Sample(np.empty((*shape, self.plan.paths)), np.empty(shape), np.empty(shape))
+            variable: Sample(np.empty((*shape, paths)), np.empty((*shape, 2, FIELDS)), groups)
             for variable in wanted
         }
         report = stepping.draws_and_moments if observed else stepping.descriptions
         for time, found in enumerate(self._steps(series, report)):
-            for variable, (draws, mean, variance) in samples.items():
-                domain = self.domain(variable)
-                draws[:, time], *pair = (
-                    found[variable] if observed else _point(domain, found[variable])
+            for variable, (draws, moments, _) in samples.items():
+                tally, own = tallies[variable], found[variable]
+                draws[:, time], moments[:, time] = tally.add(
+                    *(own if observed else _point(tally.domain, own))
                 )
-                mean[:, time], variance[:, time] = exact.pooled(domain, *pair)
         return samples
 
-    def _sample(self, chunk: int, variable: Variable) -> Sample:
-        if (chunk, variable) in self._kept:
-            return self._kept[chunk, variable]
+    def _sample(self, chunk: int, variable: Variable, summed: bool) -> Sample:
+        if (chunk, variable, summed) in self._kept:
+            return self._kept[chunk, variable, summed]
         observed = isinstance(variable, int)
-        together = range(len(self.model.support.columns)) if observed else self.parameters
-        size = self.count * self.plan.horizon * self.plan.paths
-        wanted: list[Variable] = [*together] if size * len(together) <= _KEPT_VALUES else [variable]
-        samples = self._simulate(self._chunks[chunk], wanted)
-        if size * len(together) <= _KEPT_VALUES or (observed and self.count == 1):
-            self._kept |= {(chunk, name): sample for name, sample in samples.items()}
+        others = range(len(self.model.support.columns)) if observed else self.parameters
+        together: list[Variable] = [variable] if summed else [*others]
+        fits = self.count * self.plan.horizon * self.plan.paths * len(together) <= _KEPT_VALUES
+        samples = self._simulate(self._chunks[chunk], together if fits else [variable], summed)
+        if fits or (observed and self.count == 1):
+            self._kept |= {(chunk, name, summed): sample for name, sample in samples.items()}
         return samples[variable]
 
     def reduced(
-        self, variable: Variable, reduce: Callable[[Sample], np.ndarray], *trailing: int
+        self,
+        variable: Variable,
+        summed: bool,
+        reduce: Callable[[Sample], np.ndarray],
+        *trailing: int,
     ) -> np.ndarray:
         """`reduce` of each series' sample, by series, step and any `trailing` axes."""
         table = np.full((self.count, self.plan.horizon, *trailing), np.nan)
@@ -210,8 +231,8 @@ class Futures:
             _ = self._origins  # once, before the threads part
 
         def fill(chunk: int) -> None:
-            sample = self._sample(chunk, variable)
-            with np.errstate(invalid="ignore", over="ignore"):
+            sample = self._sample(chunk, variable, summed)
+            with np.errstate(all="ignore"):
                 table[self._chunks[chunk]] = reduce(sample)
 
         in_threads(fill, range(len(self._chunks)))
@@ -220,6 +241,7 @@ class Futures:
 
 def _point(domain: Domain, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Values, with the `moment_pair` of a law that is sure of each."""
+    values = np.asarray(values, float)
     if domain.circular:
         return values, np.cos(values), np.sin(values)
     return values, values, np.zeros_like(values)

@@ -24,6 +24,7 @@ from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Recursion, Rows
 
 _LANES, _WIDTH = 2048, 128  # paths in a call, and those of them that share their parameters
+_CERTAIN = 1e-12  # a log probability that only rounding tells from 0
 _PAST = 2**31  # the steps that fill gaps are numbered from here
 
 Report = Callable[[Model, Params, Any, Rows], Any]
@@ -43,6 +44,10 @@ def descriptions(model: Model, params: Params, state: Any, row: Rows) -> dict[st
 
 def _log_density(model: Model, params: Params, state: Any, row: Rows) -> Array:
     return model.predict(params, state, *row.extra).logpdf(row.y)
+
+
+def _finite(state: Any) -> Array:
+    return jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(state)], bool).all()
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,14 @@ def _step(
             law = model.predict(params, state, *Rows(None, x).extra)
             drawn = law.sample(jax.random.fold_in(key, number))
             row = Rows(jnp.where(jnp.isnan(given.y), drawn, given.y), x)
-            following = recursion.step(constants, state, row)[0]
+            following, term = recursion.step(constants, state, row)
+            # Once a rate underflows, its score is 0/0. But an outcome that was certain is no news.
+            idle = (abs(term) < _CERTAIN).all() & ~_finite(following)
+            following = jax.tree.map(
+                lambda skipped, updated: jnp.where(idle, skipped, updated).astype(updated.dtype),
+                methods.skip(model, params, state),
+                following,
+            )
             return following, design.report(model, params, state, row)
 
         return jax.vmap(path)(numbers, states)
@@ -78,14 +90,20 @@ def _step(
 class _Swarm:
     """`each` paths from every origin, laid out in the blocks that the kernel takes."""
 
-    def __init__(self, design: _Design, origins: Origins, each: int, own: bool, seed: int) -> None:
-        """With `own`, each origin is one path of a single series, and has that path's number."""
+    def __init__(
+        self, design: _Design, origins: Origins, each: int, own: bool, seed: int, firsts: Any = 0
+    ) -> None:
+        """With `own`, each origin is one path of a single series, and has that path's number.
+
+        `firsts` is the number of each origin's first path.
+        """
         width, count = 1 if own else _WIDTH, len(origins.vectors)
         groups = -(-each // width)
         self.design, self.seed, self.shape = design, seed, (count, groups, width, each)
         self.owners, self.blocks = [], []
         for rows in blocks(count * groups, _LANES // width):
             owner, first = rows // groups, rows if own else rows % groups * width
+            first = first + np.broadcast_to(firsts, count)[owner]
             numbers = (first[:, None] + np.arange(width)).astype(np.uint32)
             states = rows_of(origins.states, owner[:, None].repeat(width, 1))
             self.owners.append(owner)
@@ -117,12 +135,14 @@ def onward(
     paths: int,
     seed: int,
     report: Report,
+    firsts: Any = 0,
 ) -> Iterator[Any]:
     """The report of each step, by series and then path. `x` is by series and then step.
 
-    Each origin is a series. With `paths=0` they are instead the paths of one series.
+    Each origin is a series. With `paths=0` they are instead the paths of one series. Series
+    share their random numbers, unless `firsts` numbers the first path of each.
     """
-    swarm = _Swarm(_Design(model, report), origins, paths or 1, not paths, seed)
+    swarm = _Swarm(_Design(model, report), origins, paths or 1, not paths, seed, firsts)
     unknown = np.full(model.support.shape, np.nan)
     if x is not None:
         x = np.broadcast_to(x, (len(origins.vectors), *x.shape[1:]))

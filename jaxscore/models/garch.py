@@ -10,6 +10,7 @@ from jaxscore.backend.elementary import exp
 from jaxscore.distributions.student_t import StudentT
 from jaxscore.errors import SpecificationError
 from jaxscore.models.base import Model, Params
+from jaxscore.models.capabilities.closed_forms import skipped_states
 from jaxscore.models.starts import Draw, Search, Start
 from jaxscore.numerics.statistics import centre_and_spread
 from jaxscore.parameters.constraints import Constraint, Simplex
@@ -78,6 +79,18 @@ class GARCH(Model):
 
     def skip(self, params: Params, state: Array) -> Array:
         return params["omega"] + (params["alpha"] + params["beta"]) * state
+
+    def forecast_moments(
+        self, params: Params, state: Array, steps: int, x: Array | None
+    ) -> dict[str, Array]:
+        # The expected variance moves as through a gap, and the shocks are uncorrelated.
+        variance = skipped_states(self, params, state, steps)
+        return {
+            "mean": params["mean"],
+            "variance": variance,
+            "cumulative_variance": variance.cumsum(),
+            "filtered.variance": variance,
+        }
 
     def describe(self, params: Params, state: Array, y: Array, *x: Array) -> dict[str, Array]:
         return self.predict(params, state).values() | {"variance": state}

@@ -10,7 +10,11 @@ from matplotlib.figure import Figure
 
 from jaxscore.data.angles import TURNS, Angles
 from jaxscore.errors import DataError, probability
+from jaxscore.forecasting.sampled import RUNAWAY
 from jaxscore.plots import style
+
+# In sizes of the past and the first step: how far a fan has run away, and how much of one is shown.
+_FAR, _SHOWN = 1000, 10
 
 
 @style.styled
@@ -45,6 +49,8 @@ def forecast_fan(
         if unit:
             centre, bands, past = _unwrapped(unit, centre, bands, past)
             style.direction_ticks(axes.yaxis, unit)
+        else:
+            centre, bands = _within_view(axes, centre, bands, past)
         if len(past):
             look = {"marker": ".", "markersize": 3, "linewidth": 0 if unit else 0.8}
             axes.plot(before, past, color=style.GREY, label="Past", **look)  # type: ignore[arg-type]
@@ -76,6 +82,22 @@ def _unwrapped(angles: Angles, centre: np.ndarray, bands: dict, past: np.ndarray
         for level, (lower, upper) in bands.items()
     }
     return line, arcs, style.within_half_turn(past, line[0], angles)
+
+
+def _within_view(axes: Axes, centre: np.ndarray, bands: dict, past: np.ndarray) -> tuple:
+    """Lets a fan that runs away leave the chart, where it would flatten everything else."""
+    lines = np.array([centre, *(end for ends in bands.values() for end in ends)])
+    start = abs(np.append(past, lines[:, 0]))
+    size = np.max(start, where=start < RUNAWAY, initial=0) or 1.0
+    if not (abs(lines) > _FAR * size).any():
+        return centre, bands
+    shown = np.append(past, lines).clip(-_SHOWN * size, _SHOWN * size)
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    margin = (high - low or size) / 20
+    axes.set_ylim(low - margin, high + margin)
+    axes.set_title("The forecast runs off the chart", loc="right", fontsize="small")
+    edges = -_FAR * size, _FAR * size
+    return centre.clip(*edges), {level: np.clip(ends, *edges) for level, ends in bands.items()}
 
 
 def _fan(axes: Axes, at: np.ndarray, centre: np.ndarray, bands: dict) -> None:

@@ -26,11 +26,18 @@ from jaxscore.errors import (
 )
 from jaxscore.forecasting.futures import MOST_VALUES, Futures
 from jaxscore.forecasting.outlook import Outlook
+from jaxscore.forecasting.sampled import ERROR, VALUE
+from jaxscore.results import forecast_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TAILS = {"lower": -1, "upper": 1}
+
+
+def _warn(message: str, stacklevel: int = 3) -> None:
+    if message:
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,39 +65,49 @@ class _Tables:
         """Values by series, step and variable, as a table."""
         raise NotImplementedError
 
-    def _in_units(self, outlook: Outlook, values: np.ndarray) -> np.ndarray:
-        """Values by series, with directions in each series' own unit and range."""
-        if not outlook.domain.circular:
-            return values
-        units = [isinstance(past, Past) and past.data.angles for past in self._pasts]
-        pairs = zip(units, values, strict=True)
-        return np.stack([(unit or Angles()).from_radians(own) for unit, own in pairs])
+    def _in_units(self, values: np.ndarray, distances: bool = False) -> np.ndarray:
+        """Values by series with the variable last. Directions get each series' unit and range."""
+        values = values.copy()
+        if self._outlooks[0].domain.circular:
+            for past, own in zip(self._pasts, values[..., 0], strict=True):
+                unit = (isinstance(past, Past) and past.data.angles) or Angles()
+                own[:] = own * unit.per_radian if distances else unit.from_radians(own)
+        return values
 
     @precision()
-    def _gathered(self, summary: Callable[[Outlook], np.ndarray], units: bool = True) -> np.ndarray:
-        """A summary of each variable, with the variable as the last axis."""
-        parts = [(outlook, summary(outlook)) for outlook in self._outlooks]
-        return np.stack([self._in_units(*part) if units else part[1] for part in parts], -1)
+    def _gathered(self, summary: Callable[[Outlook], np.ndarray], axis: int = -2) -> np.ndarray:
+        """A summary of each variable, with the variable as this axis."""
+        return np.stack([summary(outlook) for outlook in self._outlooks], axis)
 
-    def _checked(self, values: np.ndarray, name: str) -> Any:
-        """The table of `values`, after saying why any of them is not finite."""
-        lost = ~np.isfinite(values)[list(self._futures.subjects)]
-        if lost.any():
-            share = np.nanmax(self._gathered(Outlook.overflowed, units=False))
-            cause = (
-                f"is not finite: up to {share:.2%} of the paths overflowed, so the recursion is "
-                "explosive at these parameters. Try a shorter horizon, or another scaling."
-                if share
-                else "does not exist: the tails are too heavy, as a t has no mean for df <= 1 and "
-                "no variance for df <= 2. The median and the quantiles do exist."
-            )
-            if any(len(subject.vectors) > 1 for subject in self._futures.subjects.values()):
-                cause += " With parameter uncertainty, one such draw of the parameters is enough."
-            where = f" of {lost.any((1, 2)).sum()} series" * (self._futures.count > 1)
-            step = np.argmax(lost.any((0, 2))) + 1
-            message = f"From step {step}, the {name.replace('_', ' ')}{where} {cause}"
-            warnings.warn(message, DataWarning, stacklevel=3)
-        return self._labelled(values, name)
+    def _largest(self) -> np.ndarray:
+        """Each series' largest count or size, by variable. Infinite for any other variable."""
+        largest = np.full((self._futures.count, 1, len(self._outlooks)), np.inf)
+        for column, one in enumerate(self._outlooks):
+            if isinstance(one.variable, int) and one.domain.low >= 0 and not one.summed:
+                for i, subject in self._futures.subjects.items():
+                    y = subject.rows.y.reshape(len(subject.rows.y), -1)[:, one.variable]
+                    largest[i, 0, column] = np.nanmax(y, initial=0) or np.inf
+        return largest
+
+    def _checked(self, summary: np.ndarray, name: str) -> Any:
+        """The table of a summary's values, after saying why any of them cannot be trusted."""
+        subjects = self._futures.subjects
+        series = list(subjects)
+        message = forecast_warnings.doubts(
+            name,
+            summary[series],
+            lambda: self._gathered(Outlook.lost)[series],
+            self._largest()[series] if name == "mean" else np.inf,
+            panel=self._futures.count > 1,
+            uncertain=any(len(subject.vectors) > 1 for subject in subjects.values()),
+        )
+        _warn(message, 4)
+        return self._field(summary, VALUE, name)
+
+    def _field(self, summary: np.ndarray, field: int, name: str) -> Any:
+        values = summary[..., field]
+        shown = values.copy() if name == "variance" else self._in_units(values, field == ERROR)
+        return self._labelled(shown, name)
 
     def _only_on_the_line(self, what: str) -> None:
         if any(outlook.domain.circular for outlook in self._outlooks):
@@ -100,12 +117,12 @@ class _Tables:
     @property
     def mean(self) -> Any:
         """The mean, or the mean direction. NaN, with a warning, if it does not exist."""
-        return self._checked(self._gathered(lambda one: one.moments[..., 0]), "mean")
+        return self._checked(self._gathered(lambda one: one.mean), "mean")
 
     @property
     def variance(self) -> Any:
         """The variance; for a direction, 1 minus the mean resultant length. It may be infinite."""
-        return self._checked(self._gathered(lambda one: one.moments[..., 1], False), "variance")
+        return self._checked(self._gathered(lambda one: one.variance), "variance")
 
     @property
     def median(self) -> Any:
@@ -128,44 +145,74 @@ class _Tables:
         """
         level = probability("level", level)
         if side == "both":
-            ends = list(self._quantiles((1 - level) / 2, (1 + level) / 2))
+            lower, upper = self._quantiles((1 - level) / 2, (1 + level) / 2)
+            # One warning serves both ends: it is of whichever lies further out.
+            further = abs(lower[..., VALUE, None]) > abs(upper[..., VALUE, None])
+            self._checked(np.asarray(np.where(further, lower, upper)), "interval")
+            ends = [self._in_units(end[..., VALUE]) for end in (lower, upper)]
         elif side in tuple(_TAILS):
             self._only_on_the_line("one-sided interval")
-            domain, upper = self._outlooks[0].domain, side == "upper"
-            bound = self._quantiles(level if upper else 1 - level)[0]
-            end = np.where(np.isnan(bound), np.nan, domain.low if upper else domain.high)
+            domain, above = self._outlooks[0].domain, side == "upper"
+            summary = self._quantiles(level if above else 1 - level)[0]
+            self._checked(summary, "interval")
+            bound = summary[..., VALUE]
+            end = np.where(np.isnan(bound), np.nan, domain.low if above else domain.high)
             if self._outlooks[0].summed:
                 end = end * np.arange(1, len(self.index) + 1)[:, None]
-            ends = [end, bound] if upper else [bound, end]
+            ends = [end, bound] if above else [bound, end]
         else:
             raise unknown("side", side, ["both", *_TAILS])
-        self._checked(ends[side != "lower"], "interval")
         return pd.concat(
             {n: self._labelled(v, n) for n, v in zip(_TAILS, ends, strict=True)}, axis=1
         )
 
-    def _side(self, tail: str, what: str) -> int:
+    def _risk(self, name: str, level: float, tail: str) -> np.ndarray:
+        """The summary of a value at risk or an expected shortfall."""
+        level = probability("level", level)
         if tail not in tuple(_TAILS):
             raise unknown("tail", tail, _TAILS)
-        self._only_on_the_line(what)
-        return _TAILS[tail]
+        self._only_on_the_line(name.replace("_", " "))
+        _warn(forecast_warnings.of_level(name, level, tail), 4)
+        if name == "value_at_risk":
+            return self._quantiles(level if tail == "lower" else 1 - level)[0]
+        return self._gathered(lambda one: one.tail_mean(level, _TAILS[tail]))
 
     def value_at_risk(self, level: float = 0.05, *, tail: str = "lower") -> Any:
         """Where the tail of probability `level` begins, in the data's units and with its sign.
 
         For returns this is `quantile(level)`, so a loss is negative.
         """
-        level, side = probability("level", level), self._side(tail, "value at risk")
-        return self._checked(self._quantiles(level if side < 0 else 1 - level)[0], "value_at_risk")
+        return self._checked(self._risk("value_at_risk", level, tail), "value_at_risk")
 
     def expected_shortfall(self, level: float = 0.05, *, tail: str = "lower") -> Any:
         """The mean of the tail of probability `level`, in the data's units and with its sign."""
-        level, side = probability("level", level), self._side(tail, "expected shortfall")
-        values = self._gathered(lambda one: one.tail_mean(level, side))
-        return self._checked(values, "expected_shortfall")
+        return self._checked(self._risk("expected_shortfall", level, tail), "expected_shortfall")
+
+    @property
+    def mc_error(self) -> pd.DataFrame:
+        """The Monte Carlo standard error of each entry of `table()`. It is 0 for an exact one."""
+        lower, median, upper = self._quantiles(0.05, 0.5, 0.95)
+        summaries = {
+            "mean": self._gathered(lambda one: one.mean),
+            "median": median,
+            "variance": self._gathered(lambda one: one.variance),
+            "lower": lower,
+            "upper": upper,
+        }
+        return pd.concat({n: self._field(one, ERROR, n) for n, one in summaries.items()}, axis=1)
+
+    def mc_error_of(self, summary: str, level: float, *, tail: str = "lower") -> Any:
+        """The Monte Carlo standard error of "quantile", "value_at_risk" or "expected_shortfall"."""
+        if summary not in (names := ("quantile", "value_at_risk", "expected_shortfall")):
+            raise unknown("summary", summary, names)
+        if summary == "quantile":
+            return self._field(self._quantiles(probability("level", level))[0], ERROR, summary)
+        return self._field(self._risk(summary, level, tail), ERROR, summary)
 
     def _paths(self) -> np.ndarray:
-        values = self._gathered(Outlook.paths)
+        values, series = self._gathered(Outlook.paths, -1), list(self._futures.subjects)
+        _warn(forecast_warnings.of_paths(values[series]), 4)
+        values = self._in_units(values)
         return values if len(self._outlooks) > 1 else values[..., 0]
 
     def cumulative(self) -> Self:
@@ -206,7 +253,8 @@ class Forecast(_Tables):
     """The future of one series. `fit.forecast` makes one.
 
     Each summary is a Series with a row for each step; on a cylinder, a DataFrame with the columns
-    `direction` and `speed`. Step 1 is exact, and later steps come from `paths`.
+    `direction` and `speed`. Step 1 is exact, and so is any moment that the model has a formula for.
+    The rest comes from `paths`.
     """
 
     def __init__(self, outlooks: Sequence[Outlook], past: Past) -> None:

@@ -51,7 +51,7 @@ class Forecastable(Estimate):
         index: Any = None,
         parameter_uncertainty: bool = False,
     ) -> Forecast:
-        """The next `horizon` observations: the first exactly, and the others by simulation.
+        """The next `horizon` observations: exactly where that is possible, or by simulation.
 
         Args:
             paths: How many futures to simulate.

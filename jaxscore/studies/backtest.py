@@ -1,4 +1,4 @@
-"""`js.backtest`: one-step forecasts out of sample, from refits that are made in one batch."""
+"""`js.backtest`: forecasts out of sample, from refits that are made in one batch."""
 
 import dataclasses
 import numbers
@@ -15,18 +15,28 @@ from jaxscore.backend.batches import joined, rows_of
 from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import read_angles
 from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
-from jaxscore.errors import DataError, SpecificationError, flag, probability, whole_number
+from jaxscore.errors import (
+    DataError,
+    DataWarning,
+    SpecificationError,
+    flag,
+    probability,
+    whole_number,
+)
 from jaxscore.estimation.batch.panel import by_capacity, capacity
+from jaxscore.forecasting.futures import Plan
 from jaxscore.forecasting.origins import laws_at, origins_at
 from jaxscore.models.base import Model
 from jaxscore.models.checks import check_model
 from jaxscore.models.scan import Rows
+from jaxscore.parameters.domains import real
 from jaxscore.results.fits import Fits
 from jaxscore.results.notes import panel_warning
 from jaxscore.results.progress import progress_bar
 from jaxscore.studies.track_record import Backtest, Predictions
 
 MOST_CELLS = 2**29  # observations in all windows together
+MOST_FORECASTS = 2**24  # dates times steps
 _CALLER = 3
 
 
@@ -39,6 +49,8 @@ def backtest(
     refit_every: int = 20,
     levels: Any = (0.01, 0.05),
     expanding: bool = False,
+    horizon: int = 1,
+    paths: int = 1000,
     x: Any = None,
     fixed: Any = None,
     start: Any = None,
@@ -55,12 +67,15 @@ def backtest(
         refit_every: The number of forecasts from each fit. Between fits only the filter moves on.
         levels: The quantiles to forecast and test. One above 0.5 is exceeded from below.
         expanding: Whether every window starts at the first observation.
+        horizon: How many steps ahead `accuracy` and `ahead` go, from every date.
+        paths: How many futures to simulate from each date, for the steps after the first.
 
     The other arguments are those of `js.fit`, and apply to every window.
     """
     options = checked_options(model, fixed, start, starts=starts, seed=seed, max_steps=max_steps)
     levels, window = _checked_levels(levels), whole_number("window", window, 2)
     every = whole_number("refit_every", refit_every, 1)
+    plan = Plan.checked(horizon, paths, seed)
     data = Observer(model, angles)(y, x)
     warn_if_out_of_order(data.labels, _CALLER)
     if (n := len(data.rows.y)) <= window:
@@ -68,6 +83,9 @@ def backtest(
             f"{data.place} has {n} observations, so window={window} leaves none to forecast. "
             "Use a shorter window, or more data."
         )
+    _check_horizon(plan.horizon, n - window)
+    if min(levels) > 0.5 and model.support == real:
+        warnings.warn(_only_upper_tails(levels), DataWarning, stacklevel=_CALLER)
     ends = np.arange(window, n, every := min(every, n - window))
     firsts = np.zeros_like(ends) if flag("expanding", expanding) else ends - window
     if sum(capacity(int(size)) for size in ends - firsts + every) > MOST_CELLS:
@@ -90,7 +108,7 @@ def backtest(
         message = f"Each window is a series here, named by its first forecast: {warning}"
         warnings.warn(type(warning)(message.replace("fits.", "back.fits.")), stacklevel=_CALLER)
     predictions = _predictions(fits, data.rows, firsts, ends, every)
-    return Backtest(fits, data, window, every, levels, predictions)
+    return Backtest(fits, data, window, every, levels, predictions, plan)
 
 
 def _checked_levels(levels: Any) -> tuple[float, ...]:
@@ -99,6 +117,28 @@ def _checked_levels(levels: Any) -> tuple[float, ...]:
     if not checked or len(set(checked)) < len(checked):
         raise SpecificationError(f"levels must be different, such as (0.01, 0.05), not {levels!r}.")
     return tuple(checked)
+
+
+def _only_upper_tails(levels: tuple[float, ...]) -> str:
+    mirrored = tuple(float(f"{1 - level:g}") for level in levels)
+    return (
+        f"levels={levels} tests only the upper tail, which for returns is the gains. For the value "
+        f"at risk of a loss, use levels={mirrored}. If the upper tail is meant, add a level of at "
+        "most 0.5, and this warning goes."
+    )
+
+
+def _check_horizon(horizon: int, dates: int) -> None:
+    if horizon > dates:
+        raise DataError(
+            f"Only {dates} observations follow the first window, so no forecast {horizon} steps "
+            f"ahead can be scored. Use at most horizon={dates}, or a shorter window."
+        )
+    if horizon > 1 and horizon * dates > MOST_FORECASTS:
+        raise SpecificationError(
+            f"{horizon:,} steps from each of {dates:,} dates exceed the limit of "
+            f"{MOST_FORECASTS:,} forecasts. Use a shorter horizon, or less data."
+        )
 
 
 def _window(observe: Observer, data: Observed, span: slice) -> Observed | DataError:
@@ -149,4 +189,6 @@ def _predictions(
             f"No observation after the first window has all of its {model.lags} lags, so there is "
             "nothing to forecast. Fill the gaps in, or use fewer lags."
         )
-    return Predictions(when, *laws_at(model, joined(parts), rows_of(rows, when)))
+    order = np.argsort(when)
+    when, origins = when[order], rows_of(joined(parts), order)
+    return Predictions(when, origins, *laws_at(model, origins, rows_of(rows, when)))

@@ -1,11 +1,14 @@
 """`Backtest`: forecasts made out of sample, with their scores and their tests."""
 
+import warnings
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
+from jaxscore.backend.batches import rows_of
 from jaxscore.backend.elementary import wrap
 from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
@@ -13,40 +16,47 @@ from jaxscore.data.future import in_own_unit
 from jaxscore.data.series import Observed
 from jaxscore.data.wind import CYLINDER
 from jaxscore.distributions.base import Distribution
+from jaxscore.errors import DataWarning
 from jaxscore.forecasting import coverage, exact
+from jaxscore.forecasting.ahead import Scored, scored_ahead
+from jaxscore.forecasting.futures import Plan
+from jaxscore.forecasting.origins import Origins
+from jaxscore.forecasting.sampled import RUNAWAY, SWAYED, UNDEFINED, VALUE, summary
+from jaxscore.forecasting.tally import near_overflow
 from jaxscore.results.fits import Fits
+from jaxscore.results.forecast_warnings import NO_LAW, PLAUSIBLE, STEADIER
+from jaxscore.studies.scoring import Columns, point_losses, running_loss, scored_columns
+
+_CALLER = 5  # past a cached property and its scope of precision
 
 
 class Predictions(NamedTuple):
     """The rows that have a forecast."""
 
     rows: np.ndarray
+    origins: Origins
     laws: Distribution
     log_densities: np.ndarray
 
 
-Columns = dict[str, np.ndarray]
-
-
-def _columns(
-    laws: Distribution, y: np.ndarray, uniforms: np.ndarray, levels: tuple, angles: Angles
-) -> Columns:
-    """The forecasts of one variable and their scores, in the data's units."""
-    circular, (mean, variance) = laws.support.circular, exact.moments(laws)
-    shown, scale = (angles.from_radians, angles.per_radian) if circular else (np.asarray, 1.0)
-    pit, crps, quantiles, shortfalls, _ = exact.assessed(laws, y, mean, np.array(levels), uniforms)
-    columns = {"mean": shown(mean), "variance": variance, "pit": pit, "crps": scale * crps}
-    for level, quantile, shortfall in zip(levels, quantiles.T, shortfalls.T, strict=True):
-        side = 1 if level > 0.5 else -1
-        error = scale * (wrap(y - mean) - wrap(quantile - mean) if circular else y - quantile)
-        # A count equal to its quantile is an exceedance with the chance that makes the rate exact.
-        beyond = side * (pit - level if laws.support.discrete else error) > 0
-        columns[f"quantile_{level:g}"] = shown(quantile)
-        if not circular:
-            columns[f"expected_shortfall_{level:g}"] = shortfall
-        columns[f"exceedance_{level:g}"] = np.where(np.isnan(error), np.nan, beyond)
-        columns[f"quantile_loss_{level:g}"] = error * (level - (error < 0))
-    return columns
+def _one_step(
+    laws: Distribution, y: np.ndarray, uniforms: np.ndarray, levels: np.ndarray, refits: np.ndarray
+) -> Scored:
+    """The exact forecasts of one variable. Where its filter has run away, they are the worst."""
+    mean, variance = exact.moments(laws)
+    found = exact.assessed(laws, y, mean, levels, uniforms)
+    leaves = np.array([leaf.reshape(len(y), -1).sum(1) for leaf in jax.tree.leaves(laws)])
+    far = near_overflow(mean, variance)
+    broken = np.isnan(leaves).any(0) | (far & (leaves == np.inf).any(0))
+    away = broken & pd.Series(far).groupby(refits).cummax().to_numpy()
+    # A size runs away upward, and a law on the whole line spreads both ways.
+    sides = np.where((levels > 0.5) | np.isfinite(laws.support.low), 1, -1)
+    found.quantiles[away], found.tail_means[away] = sides * RUNAWAY, sides * np.inf
+    found.crps[broken & ~np.isnan(y)], variance[away] = np.inf, np.inf
+    if np.isfinite(laws.support.low):
+        mean[away], found.pit[away & ~np.isnan(y)] = np.inf, 0
+    found = found._replace(quantiles=found.quantiles.clip(-RUNAWAY, RUNAWAY), sound=~broken)
+    return Scored(summary(mean, undefined=broken & ~away), summary(variance), found)
 
 
 def _tests(hits: np.ndarray, p: float, quantiles: np.ndarray) -> dict[str, float]:
@@ -75,6 +85,7 @@ class Backtest:
         refit_every: int,
         levels: tuple[float, ...],
         predictions: Predictions,
+        plan: Plan,
     ) -> None:
         self.fits = fits
         """The fit of each window, named by the date of its first forecast."""
@@ -83,37 +94,153 @@ class Backtest:
         self.levels = levels
         """The levels of the quantiles that were forecast."""
         self._data, self._window, self._every = data, window, refit_every
-        self._predictions = predictions
+        self._predictions, self._plan = predictions, plan
         self._prefixes = [f"{name}." for name in CYLINDER] if self.model.support.shape else [""]
+
+    @cached_property
+    def _outcomes(self) -> np.ndarray:
+        """The values to score, by row and variable. A calm has a speed, but no direction."""
+        y = self._data.rows.y
+        values = y.reshape(len(y), -1).copy()
+        values[~self.model.support.has_density(y), 0] = np.nan
+        return values
+
+    @cached_property
+    def _first(self) -> list[Scored]:
+        """The exact forecasts of each variable, by origin."""
+        rows, laws = self._predictions.rows, exact.columns(self._predictions.laws)
+        uniforms = np.random.default_rng(self._plan.seed).random(len(self._outcomes))[rows]
+        refits, levels = (rows - self._window) // self._every, np.array(self.levels)
+        pairs = zip(laws, self._outcomes[rows].T, strict=True)
+        return [_one_step(own, y, uniforms, levels, refits) for own, y in pairs]
+
+    @cached_property
+    def _targets(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row that is forecast, by origin and step, and whether the data reaches it."""
+        rows, n = (
+            self._predictions.rows[:, None] + np.arange(self._plan.horizon),
+            len(self._outcomes),
+        )
+        return np.minimum(rows, n - 1), rows < n
+
+    @cached_property
+    def _steps(self) -> list[Scored]:
+        """The forecasts of each variable, by origin and step."""
+        first, (rows, origins, *_) = rows_of(self._first, np.s_[:, None]), self._predictions
+        if self._plan.horizon == 1:
+            return first
+        y, x = rows_of((self._outcomes, self._data.rows.x), self._targets[0])
+        later = scored_ahead(self.model, origins, rows, y, x, np.array(self.levels), self._plan)
+        return jax.tree.map(lambda a, b: np.concatenate([a, b[:, 1:]], 1), first, later)
+
+    def _columns(self, forecasts: list[Scored], rows: np.ndarray) -> list[Columns]:
+        """The columns of each variable, for forecasts of these rows."""
+        angles, domains = self._data.angles or Angles(), self.model.support.columns
+        return [
+            scored_columns(
+                domain, y, mean[..., VALUE], variance[..., VALUE], found, self.levels, angles
+            )
+            for domain, y, (mean, variance, found) in zip(
+                domains, self._outcomes.T[:, rows], forecasts, strict=True
+            )
+        ]
+
+    def _warn_of(self, forecasts: list[Scored], rows: np.ndarray) -> None:
+        """Says which forecasts, of these rows, cannot be trusted."""
+        faults: dict[str, np.ndarray] = {}
+        for domain, y, (mean, variance, found) in zip(
+            self.model.support.columns, self._outcomes.T, forecasts, strict=True
+        ):
+            largest = (domain.low >= 0 and np.nanmax(y, initial=0)) or np.inf
+            undefined = mean[:, UNDEFINED] > 0
+            own = {
+                f"have a mean or a variance that a few extreme paths decide. {STEADIER}": (
+                    mean[:, SWAYED] + variance[:, SWAYED] > 0
+                ),
+                f"have overflowed, or have a mean that is not finite or is over {PLAUSIBLE} times "
+                f"the largest observation. {STEADIER}": (
+                    (~found.sound | ~np.isfinite(mean[:, VALUE])) & ~undefined
+                    | (mean[:, VALUE] > PLAUSIBLE * largest)
+                    | (abs(found.quantiles) >= RUNAWAY).any(1)
+                ),
+                f"have no law, on some paths or on all: {NO_LAW}": undefined,
+            }
+            faults = {words: where | faults.get(words, False) for words, where in own.items()}
+        for words, where in faults.items():
+            if where.any():
+                first = self._data.index[rows[where].min()]
+                message = f"{where.sum()} of {len(rows)} forecasts, the first for {first}, {words}"
+                warnings.warn(message, DataWarning, stacklevel=_CALLER)
 
     @cached_property
     @precision()
     def forecasts(self) -> pd.DataFrame:
-        """A row for each date: what was observed, what was forecast, and the scores.
+        """A row for each date: what was observed, its forecast one step ahead, and the scores.
 
         `log_score` is the log density, so higher is better; `crps` and the quantile losses are
         better when lower. A date with no forecast holds NaN.
         """
-        data, (rows, laws, log_densities), first = self._data, self._predictions, self._window
-        n, y = len(data.rows.y), data.rows.y[rows]
+        data, (rows, *_, log_densities), first = self._data, self._predictions, self._window
+        n = len(data.rows.y)
 
         def dated(values: np.ndarray) -> np.ndarray:
             column = np.full(n - first, np.nan)
             column[rows - first] = values
             return column
 
-        scored = self.model.support.has_density(y)
-        uniforms = np.random.default_rng(self.fits._options.seed).random(n)[rows]
+        self._warn_of(self._first, rows)
         observed, table = in_own_unit(self.model, data).reshape(n, -1)[first:], {}
-        for i, (prefix, own) in enumerate(zip(self._prefixes, exact.columns(laws), strict=True)):
-            # A calm has a speed to score, but no direction.
-            values = np.where(scored | (i > 0), y.reshape(len(y), -1)[:, i], np.nan)
-            columns = _columns(own, values, uniforms, self.levels, data.angles or Angles())
-            table[prefix + "observed"] = observed[:, i]
-            table |= {prefix + name: dated(column) for name, column in columns.items()}
+        for i, columns in enumerate(self._columns(self._first, rows)):
+            table[self._prefixes[i] + "observed"] = observed[:, i]
+            table |= {self._prefixes[i] + name: dated(column) for name, column in columns.items()}
+        # A forecast that failed must count against its model, not drop out of the average.
+        log_densities = np.where(np.isnan(log_densities), -np.inf, log_densities)
+        scored = self.model.support.has_density(data.rows.y[rows])
         table["log_score"] = dated(np.where(scored, log_densities, np.nan))
         refits = self.fits._names[np.arange(n - first) // self._every]
         return pd.DataFrame(table | {"refit": refits}, data.index[first:])
+
+    @cached_property
+    @precision()
+    def ahead(self) -> pd.DataFrame:
+        """A row for each date and each step up to `horizon`: its forecast from that far before."""
+        data, (targets, reached) = self._data, self._targets
+        rows, forecasts = targets[reached], rows_of(self._steps, reached)
+        self._warn_of(forecasts, rows)
+        observed = in_own_unit(self.model, data).reshape(self._outcomes.shape)
+        table: Columns = {}
+        for i, columns in enumerate(self._columns(forecasts, rows)):
+            own = {"observed": observed[rows, i], **columns}
+            table |= {self._prefixes[i] + name: column for name, column in own.items()}
+        steps, names = np.nonzero(reached)[1] + 1, [data.index.name or "time", "step"]
+        index = pd.MultiIndex.from_arrays([data.index[rows].to_flat_index(), steps], names=names)
+        return pd.DataFrame(table, index).iloc[np.lexsort((steps, rows))]
+
+    @cached_property
+    @precision()
+    def accuracy(self) -> pd.DataFrame:
+        """A row for each step up to `horizon`, with the mean of each score.
+
+        `loss` is the squared error of the mean, or for directions 1 minus the error's cosine. `D`
+        is its average over the steps so far (Harvey, Hurn and Thiele, 2019, section 6.4).
+        """
+        targets, reached = self._targets
+        table: Columns = {}
+        self._warn_of(rows_of(self._steps, reached), targets[reached])
+
+        def average(values: np.ndarray) -> np.ndarray:
+            return pd.DataFrame(values).where(reached).mean().to_numpy()
+
+        for i, columns in enumerate(self._columns(self._steps, targets)):
+            y = np.where(reached, self._outcomes[targets, i], np.nan)
+            losses = point_losses(self.model.support.columns[i], y, self._steps[i].mean[..., VALUE])
+            own = {"observations": (~np.isnan(y)).sum(0), "loss": average(losses)}
+            own |= {"D": running_loss(losses, reached), "crps": average(columns["crps"])}
+            for level in self.levels:
+                own[f"quantile_loss_{level:g}"] = average(columns[f"quantile_loss_{level:g}"])
+                own[f"rate_{level:g}"] = average(columns[f"exceedance_{level:g}"])
+            table |= {self._prefixes[i] + name: column for name, column in own.items()}
+        return pd.DataFrame(table, pd.RangeIndex(1, self._plan.horizon + 1, name="step"))
 
     @property
     def scores(self) -> pd.Series:

@@ -35,3 +35,13 @@ def test_a_fan_of_directions_does_not_jump_at_the_cut():
     np.testing.assert_allclose([line.get_ydata() for line in axes.lines], [[370, 350], [355, 365]])
     assert set(heights(axes.collections[0])) == {335, 340, 375, 390}
     assert axes.get_ylabel() == "wind (degrees)"
+
+
+def test_a_fan_that_runs_away_leaves_the_chart():
+    median = pd.Series([1.0, 1.0, 1.0], [2, 3, 4])
+    bands = {0.9: pd.DataFrame({"lower": 0.0, "upper": [3.0, 8.0, 1e300]}, median.index)}
+    figure = js.plots.forecast_fan(median, bands, history=pd.Series([2.0, 0.0]))
+    figure.canvas.draw()
+    (axes,) = figure.axes
+    assert 8 < axes.get_ylim()[1] < 50 < heights(axes.collections[0]).max()
+    assert "off the chart" in axes.get_title("right")

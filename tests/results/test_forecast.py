@@ -133,12 +133,6 @@ def test_a_moment_that_does_not_exist_is_reported():
     assert np.isfinite(forecast.interval(0.9)).all(axis=None)
 
 
-def test_paths_that_overflow_are_reported():
-    forecast = gaussian([1, 1], ar1=1e30).forecast(12, paths=10, x=np.zeros(12))
-    with pytest.warns(js.DataWarning, match="overflowed"):
-        assert not np.isfinite(forecast.median.iloc[-1])
-
-
 def test_regressors_align_by_date():
     y, x = dated([1, 2, 3]), dated(np.arange(10)).to_frame("price")
     fit = gaussian(y, x, price=2)

@@ -86,6 +86,71 @@ def test_gaps_lags_and_regressors():
     assert (back.tests["observations"] == 17).all()
 
 
+def test_several_steps_of_an_autoregression_have_their_closed_forms():
+    y, x = np.random.default_rng(1).normal(size=(2, 100))
+    fixed = {name: value for name, value in PLAIN.items() if name not in ("ar1", "price")}
+    for t in range(1, 100):
+        y[t] += 0.7 * y[t - 1] + x[t]
+    options = {"window": 40, "refit_every": 60, "levels": 0.1, "horizon": 3, "paths": 4096}
+    back = js.backtest(Gaussian(), y, x=x, fixed=fixed, starts=1, **options)
+    ar, price = back.fits.params.iloc[0][["ar1", "price"]]
+    mean, variance, accuracy = y[39:99], 0.0, back.accuracy
+    for step in (1, 2, 3):
+        seen = y[39 + step :]
+        mean, variance = ar * mean[: len(seen)] + price * x[39 + step :], 1 + ar**2 * variance
+        table, law = back.ahead.xs(step, level="step"), stats.norm(mean, variance**0.5)
+        z = (seen - mean) / law.std()
+        crps = law.std() * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+        assert list(table.index) == list(range(39 + step, 100))
+        close(table["mean"], mean, atol=0.06)
+        close(table["pit"], law.cdf(seen), atol=0.03)
+        # Each date has its own random numbers, so their errors average out.
+        assert abs((table["quantile_0.1"] - law.ppf(0.1)).mean()) < 0.015
+        expected = [len(seen), np.mean((seen - mean) ** 2), crps.mean()]
+        close(accuracy.loc[step, ["observations", "loss", "crps"]], expected, rtol=0.01)
+    first = back.ahead.xs(1, level="step")
+    close(first, back.forecasts[first.columns])
+
+
+def test_directions_have_the_dispersion_of_harvey_hurn_and_thiele():
+    y = np.degrees(js.simulate(CIRCULAR.model, CIRCULAR.params, 230)) % 360
+    back = js.backtest(CIRCULAR.model, y, window=200, refit_every=30, horizon=3, starts=1)
+    table = back.ahead
+    cosines = np.cos(np.radians(table["observed"] - table["mean"]))
+    for steps in (1, 2, 3):
+        each = [
+            1 - sum(cosines[t + j, j] for j in range(1, steps + 1)) / steps
+            for t in range(199, 230 - steps)
+        ]
+        assert back.accuracy.loc[steps, "D"] == pytest.approx(np.mean(each))
+    alone = js.fit(CIRCULAR.model, y[:200], starts=1).forecast(3)
+    paths, row = alone.paths[:, 2], table.loc[202, 3]
+    arcs = [abs((paths - other + 180) % 360 - 180).mean() for other in (y[202], paths[::-1])]
+    assert row["crps"] == pytest.approx(arcs[0] - arcs[1] / 2, abs=2.5)
+    assert np.cos(np.radians(row["mean"] - alone.mean.iloc[2])) > np.cos(0.05)
+
+
+def test_a_filter_that_runs_away_counts_against_its_model():
+    model = js.ScoreDriven(dist.Poisson, rate=js.Dynamics())
+    y = np.r_[np.random.default_rng(0).poisson(1.0, 42), 5000, 1, 2]
+    fixed = {"rate.phi": 0.5, "rate.kappa": 0.2}
+    back = js.backtest(model, y, window=40, levels=0.9, horizon=2, fixed=fixed, starts=1)
+    with pytest.warns(
+        js.DataWarning, match="1 of 5 forecasts, the first for 43, have over"
+    ) as said:
+        table = back.forecasts
+    assert said[0].filename == __file__
+    assert not table.isna().any(axis=None) and table["quantile_0.9"][43] == 1e300
+    assert back.scores["log_score"] == -np.inf and back.scores["crps"] == np.inf
+    with pytest.warns(js.DataWarning, match="overflowed"):
+        assert back.ahead.loc[(44, 2), "quantile_0.9"] == 1e300
+
+
+def test_levels_that_look_like_confidences_are_questioned():
+    with pytest.warns(js.DataWarning, match=r"only the upper tail.*levels=\(0.05, 0.01\)"):
+        run(returns(), levels=(0.95, 0.99))
+
+
 def test_counts_are_exceeded_at_the_nominal_rate():
     y = np.random.default_rng(0).poisson(1.0, 2500)
     back = js.backtest(js.ScoreDriven(dist.Poisson), y, refit_every=100, levels=0.1, starts=1)
@@ -107,6 +172,8 @@ def test_a_window_that_cannot_be_fitted_leaves_a_gap():
         ({"window": 400}, "leaves none to forecast"),
         ({"window": 4}, "No window of 4 observations.*too few"),
         ({"window": 0.5}, "window must be a whole number"),
+        ({"horizon": 0}, "horizon must be a whole number"),
+        ({"horizon": 101}, "at most horizon=100"),
         ({"refit_every": 0}, "refit_every"),
         ({"levels": (0.01, 5)}, "between 0 and 1"),
         ({"levels": ()}, "levels must be different"),

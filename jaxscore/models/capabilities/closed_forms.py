@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxscore.distributions.base import Distribution
@@ -18,8 +18,23 @@ class NoClosedForm(SpecificationError):
         super().__init__(f"{type(model).__name__} has no formula for its {what}. Use {remedy}.")
 
 
+def skipped_states(model: Any, params: Params, state: Any, steps: int) -> Any:
+    """`state` and those that follow it through a gap, along a first axis of length `steps`."""
+    return lax.scan(lambda now, _: (model.skip(params, now), now), state, length=steps)[1]
+
+
 class ClosedForms:
     """Refuses each formula by name, with what to use in its place."""
+
+    def forecast_moments(
+        self, params: Params, state: Any, steps: int, x: Array | None
+    ) -> dict[str, Array]:
+        """The moments with formulas, at each of `steps` steps from `state`. `x` has their rows.
+
+        The keys are "mean", "variance", "cumulative_variance", and "filtered.<column>" for the mean
+        of a filtered parameter. Whatever is left out is simulated. Subclasses do not inherit it.
+        """
+        return {}
 
     def information(self, params: Params) -> Array:
         """The asymptotic information of one observation, in natural units."""
