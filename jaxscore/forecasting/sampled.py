@@ -87,7 +87,7 @@ def circle_moments(
     turned = resultants * np.exp(-1j * np.angle(whole))[..., None]
     mean = np.angle(whole), np.minimum(_error(turned.imag, groups) / abs(whole), math.pi)
     variance = 1 - abs(whole), _error(turned.real, groups)
-    return np.stack([summary(*pair, False, lost.mean(-1)) for pair in (mean, variance)], -2)
+    return np.stack([summary(v, error, False, lost.mean(-1)) for v, error in (mean, variance)], -2)
 
 
 class Ordered:

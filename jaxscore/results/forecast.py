@@ -66,8 +66,7 @@ class _Tables:
         raise NotImplementedError
 
     def _in_units(self, values: np.ndarray, distances: bool = False) -> np.ndarray:
-        """Values by series with the variable last. Directions get each series' unit and range."""
-        values = values.copy()
+        """Puts directions in each series' unit and range, in place. The variable comes last."""
         if self._outlooks[0].domain.circular:
             for past, own in zip(self._pasts, values[..., 0], strict=True):
                 unit = (isinstance(past, Past) and past.data.angles) or Angles()
@@ -106,7 +105,7 @@ class _Tables:
 
     def _field(self, summary: np.ndarray, field: int, name: str) -> Any:
         values = summary[..., field]
-        shown = values.copy() if name == "variance" else self._in_units(values, field == ERROR)
+        shown = values if name == "variance" else self._in_units(values, field == ERROR)
         return self._labelled(shown, name)
 
     def _only_on_the_line(self, what: str) -> None:
@@ -211,7 +210,7 @@ class _Tables:
 
     def _paths(self) -> np.ndarray:
         values, series = self._gathered(Outlook.paths, -1), list(self._futures.subjects)
-        _warn(forecast_warnings.of_paths(values[series]), 4)
+        _warn(forecast_warnings.of_paths(values[series] if len(values) > 1 else values), 4)
         values = self._in_units(values)
         return values if len(self._outlooks) > 1 else values[..., 0]
 

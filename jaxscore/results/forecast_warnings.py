@@ -9,12 +9,12 @@ from jaxscore.forecasting.sampled import RUNAWAY, SWAYED, UNDEFINED, VALUE
 PLAUSIBLE = 10  # times the largest observation
 
 STEADIER = (
-    "Use the median or the quantiles, a shorter horizon, or a steadier model: a law with heavier "
-    "tails, such as NegativeBinomial for Poisson, or scaling='inverse' with link='identity'."
+    "Use the median or the quantiles, a shorter horizon, or a steadier model: for a rate, "
+    "scaling='inverse' with link='identity'; for a scale, a bounded score such as StudentT's."
 )
 NO_LAW = (
-    "a parameter left its domain, as a rate can with link='identity'. Keep the parameter's own "
-    "link, or hold the coefficients with fixed= where it cannot leave."
+    "a parameter left its domain, as a rate with link='identity' can unless 0 <= kappa <= phi. "
+    "Hold such coefficients with fixed=, or keep the parameter's own link."
 )
 
 

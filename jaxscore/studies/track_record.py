@@ -145,8 +145,8 @@ class Backtest:
             )
         ]
 
-    def _warn_of(self, forecasts: list[Scored], rows: np.ndarray) -> None:
-        """Says which forecasts, of these rows, cannot be trusted."""
+    def _warn_of(self, forecasts: list[Scored], rows: np.ndarray, variances: bool = True) -> None:
+        """Says which forecasts of these rows cannot be trusted, judging `variances` or not."""
         faults: dict[str, np.ndarray] = {}
         for domain, y, (mean, variance, found) in zip(
             self.model.support.columns, self._outcomes.T, forecasts, strict=True
@@ -155,7 +155,7 @@ class Backtest:
             undefined = mean[:, UNDEFINED] > 0
             own = {
                 f"have a mean or a variance that a few extreme paths decide. {STEADIER}": (
-                    mean[:, SWAYED] + variance[:, SWAYED] > 0
+                    mean[:, SWAYED] + variances * variance[:, SWAYED] > 0
                 ),
                 f"have overflowed, or have a mean that is not finite or is over {PLAUSIBLE} times "
                 f"the largest observation. {STEADIER}": (
@@ -226,7 +226,7 @@ class Backtest:
         """
         targets, reached = self._targets
         table: Columns = {}
-        self._warn_of(rows_of(self._steps, reached), targets[reached])
+        self._warn_of(rows_of(self._steps, reached), targets[reached], variances=False)
 
         def average(values: np.ndarray) -> np.ndarray:
             return pd.DataFrame(values).where(reached).mean().to_numpy()
