@@ -51,6 +51,13 @@ def test_orders_and_families_are_ranked_on_the_same_terms():
     assert table.loc["two", "model"].signs == (1, 1)
 
 
+def test_each_order_on_its_own_sample_has_the_papers_maximum():
+    table = js.select({2: js.MTD(2), 7: js.MTD(7)}, WIND, sample="own").sort_index()
+    assert table["nobs"].tolist() == [308, 303]
+    np.testing.assert_allclose(table["loglik"], [-395.648, -363.011], atol=1e-3)
+    np.testing.assert_allclose(table["bic"] + 2 * table["loglik"], [2, 7] * np.log([308, 303]))
+
+
 def test_the_criterion_decides_the_order():
     y, models = WIND[:100], [js.MTD(2), js.MTD(7)]
     tables = {name: js.select(models, y, criterion=name) for name in ("aic", "BIC", "hqic")}
@@ -103,6 +110,8 @@ def test_an_unsound_fit_ranks_last_under_one_warning():
         (js.MTD(), WIND, {}, "list of models"),
         ([js.MTD], WIND, {}, "not the class"),
         ([js.MTD()], WIND, {"criterion": "dic"}, "aic, bic, hqic"),
+        ([js.MTD()], WIND, {"sample": "all"}, "common, own"),
+        ([js.MTD(1), js.MTD(9)], WIND[:15], {"sample": "own"}, "6 usable for 9 parameters"),
         ([js.MTD()], WIND, {"x": WIND}, "no regressors"),
         ([js.MTD(1), js.MTD(9)], WIND[:15], {}, "6 usable for 9 parameters"),
         ([js.ScoreDriven(dist.Poisson), Autoregression()], [1, 2, 3, 4], {}, "do not compare"),

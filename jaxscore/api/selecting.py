@@ -17,6 +17,7 @@ from jaxscore.results.fit import Fit
 from jaxscore.results.notes import fit_warning
 
 CRITERIA = ("aic", "bic", "hqic")
+SAMPLES = ("common", "own")
 _CALLER = 3
 
 
@@ -26,6 +27,7 @@ def select(
     y: Any,
     *,
     criterion: str = "bic",
+    sample: str = "common",
     x: Any = None,
     starts: int | None = None,
     seed: int = 0,
@@ -36,7 +38,9 @@ def select(
     """Fits each model to the observations that all of them can use, and ranks them, best first.
 
     `models` is a list, or a dict whose keys label the rows. `criterion` is "aic", "bic" or "hqic".
-    `x` goes to the models that have regressors. The other arguments are those of `js.fit`.
+    With `sample="own"` each model keeps every term that it has, as in a fit of its own; the
+    criteria then sum different terms. `x` goes to the models that have regressors. The other
+    arguments are those of `js.fit`.
 
     The table has the columns `model`, `loglik`, `nparams`, `nobs`, the three criteria, `delta`
     (the chosen one less the best model's), `status` and `fit`. A fit that did not converge, or
@@ -44,12 +48,15 @@ def select(
     """
     if not isinstance(criterion, str) or criterion.lower() not in CRITERIA:
         raise unknown("criterion", criterion, CRITERIA)
+    if not isinstance(sample, str) or sample not in SAMPLES:
+        raise unknown("sample", sample, SAMPLES)
     criterion, labelled = criterion.lower(), _labelled(models)
     listed = list(labelled.values())
     for model in listed:
         check_declarations(model)
     options = Options(starts=starts, seed=seed, max_steps=max_steps)
-    data = _on_common_sample(listed, _observed(listed, y, x, angles))
+    data = _observed(listed, y, x, angles)
+    data = (_on_common_sample if sample == "common" else _on_own_samples)(listed, data)
     for model in listed:  # last, since the checks of a user's own code compile
         check_model(model)
     warn_if_out_of_order(data[0].labels, _CALLER)
@@ -95,6 +102,13 @@ def _observed(models: Sequence[Model], y: Any, x: Any, angles: str | None) -> li
             "others' would be per degree, so convert it with np.deg2rad before ranking them."
         )
     return data
+
+
+def _on_own_samples(models: Sequence[Model], data: Sequence[Observed]) -> list[Observed]:
+    """Each series as it is, once every model is known to have enough terms."""
+    for model, one in zip(models, data, strict=True):
+        check_estimable(model, one, int(model.counted(one.rows.y).sum()), len(model.parameters))
+    return list(data)
 
 
 def _on_common_sample(models: Sequence[Model], data: Sequence[Observed]) -> list[Observed]:

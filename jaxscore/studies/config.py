@@ -13,7 +13,8 @@ from jaxscore.studies.monte_carlo import monte_carlo
 from jaxscore.studies.study import Study
 
 FORMAT = 1
-_PASSED = ("seed", "burn_in", "starts", "max_steps", "cov", "dtype", "block_size", "start", "fixed")
+_EFFORT = ("starts", "max_steps", "dtype", "block_size")
+_PASSED = ("seed", "burn_in", "sample", "cov", "start", "fixed", *_EFFORT)
 _KEYS = ("format", "model", "params", "designs", "n", "replications", "fit_model", *_PASSED)
 _DESIGN_KEYS = ("name", "model", "params")
 

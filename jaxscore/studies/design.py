@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxscore.api.fitting import checked_options
+from jaxscore.api.selecting import SAMPLES
 from jaxscore.data.regressors import check_independent, simulation_regressors
 from jaxscore.errors import SpecificationError, checked_seed, unknown, whole_number
 from jaxscore.estimation.covariance import KINDS
@@ -52,6 +53,8 @@ class Design:
     dtype: str
     gaps: np.ndarray | None = None
     """The values that are missing in every replication."""
+    own_samples: bool = False
+    """Whether each of several models keeps all of its terms, and not just the common ones."""
 
     @property
     def values(self) -> dict[str, np.float64]:
@@ -69,6 +72,12 @@ class Design:
     def counted(self) -> np.ndarray:
         """The terms that every fitted model has, so that their likelihoods can be compared."""
         return np.all([one.model.counted(self.template) for one in self.estimators], axis=0)
+
+    @property
+    def nobs(self) -> list[int]:
+        """The number of terms in each fitted model's likelihood."""
+        each = [one.model.counted(self.template) for one in self.estimators]
+        return [int((own if self.own_samples else self.counted).sum()) for own in each]
 
     def regressors(self, model: Model) -> np.ndarray | None:
         """The columns of the sample's regressors that `model` uses."""
@@ -95,6 +104,7 @@ class Design:
             "several": self.several,
             "fit_model": [_described(one) for one in self.estimators],
             "statistic": statistic,
+            **({"sample": "own"} if self.own_samples else {}),
         }
 
 
@@ -165,6 +175,7 @@ def checked_design(
     seed: int = 0,
     burn_in: int = 0,
     fit_model: Any = None,
+    sample: str = "common",
     statistic: Callable | None = None,
     x: Any = None,
     fixed: Any = None,
@@ -183,6 +194,8 @@ def checked_design(
     models = _labelled(model, fit_model)
     for fitted in models.values():
         _check_fits_data(fitted, model)
+    if not isinstance(sample, str) or sample not in SAMPLES:
+        raise unknown("sample", sample, SAMPLES)
     if cov not in (None, *KINDS):
         raise unknown("covariance", cov, KINDS)
     if (dtype := getattr(dtype, "__name__", str(dtype))) not in _PRECISIONS:
@@ -214,13 +227,13 @@ def checked_design(
         cov=cov,
         dtype=dtype,
         gaps=gaps,
+        own_samples=sample == "own" and len(models) > 1,
     )
-    free = max(len(one.model.parameters) - len(one.options.fixed) for one in design.estimators)
-    if (terms := design.counted.sum()) <= free:
-        raise SpecificationError(
-            f"n={n} leaves {terms} usable observations for {free} parameters. Use a larger n."
-        )
-    for one in design.estimators:
+    for one, terms in zip(design.estimators, design.nobs, strict=True):
+        if terms <= (free := len(one.model.parameters) - len(one.options.fixed)):
+            raise SpecificationError(
+                f"n={n} leaves {terms} usable observations for {free} parameters. Use a larger n."
+            )
         if (columns := design.regressors(one.model)) is not None:
             check_independent(one.model, columns)
             one.model.check_data(Rows(design.template, columns))

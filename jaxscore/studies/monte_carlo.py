@@ -25,6 +25,7 @@ def monte_carlo(
     seed: int = 0,
     burn_in: int = 0,
     fit_model: Any = None,
+    sample: str = "common",
     statistic: Callable | None = None,
     directory: str | os.PathLike | None = None,
     client: Any = None,
@@ -46,6 +47,7 @@ def monte_carlo(
     Args:
         fit_model: The model to fit, if not the true one; or a list or dict of models, which are
             all fitted to their common sample.
+        sample: "own" lets each of several models keep every term that it has, as in `js.select`.
         statistic: A function of (params, y) in `jax.numpy` that returns a number, an array or a
             dict. `params` holds the estimates, or a list or dict of them if `fit_model` is one.
         directory: Where finished blocks are kept. The same call resumes or extends the study.
@@ -69,6 +71,7 @@ def monte_carlo(
         seed=seed,
         burn_in=burn_in,
         fit_model=fit_model,
+        sample=sample,
         statistic=statistic,
         x=x,
         fixed=fixed,
@@ -90,7 +93,7 @@ def carry_out(plan: Plan, progress: bool | None) -> Study:
         "title": repr(design.model),
         "fitted": [repr(one.model) for one in design.estimators],
         "truth": [comparable_truth(design, one) for one in design.estimators],
-        "nobs": int(design.counted.sum()),
+        "nobs": design.nobs if design.own_samples else design.nobs[0],
     }
     results = plan.run(notes, progress)
     header = notes | {"description": design.description}

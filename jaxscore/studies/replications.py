@@ -81,7 +81,7 @@ def _with_gaps(design: Design, ys: np.ndarray) -> np.ndarray:
 
 def _panel(design: Design, model: Model, ys: np.ndarray, rows: np.ndarray) -> Panel:
     """The series `rows`. They differ in `y` alone, so the rest is padded once."""
-    common = design.counted if design.several else None
+    common = design.counted if design.several and not design.own_samples else None
     one = Panel.of(model, [Rows(design.template, design.regressors(model), common)], design.dtype)
     y = _with_gaps(design, ys if len(rows) == len(ys) else ys[rows])
     _, x, counted = (

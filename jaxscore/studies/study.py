@@ -131,18 +131,23 @@ class Study(Tabulated, Criteria):
 
     @property
     def loglik(self) -> Any:  # type: ignore[override]
-        """The maximised log-likelihoods. Several models are fitted to their common sample."""
+        """The maximised log-likelihoods. By default several models have one sample."""
         return self._column("loglik", lambda i: self._results[f"loglik{i}"])
 
     @property
-    def nobs(self) -> int:  # type: ignore[override]
-        """The number of terms in each likelihood."""
-        return self._header["nobs"]
+    def nobs(self) -> Any:  # type: ignore[override]
+        """The number of terms in each likelihood: by model, if each has its own sample."""
+        nobs = self._header["nobs"]
+        return self._by_model(nobs.__getitem__) if isinstance(nobs, list) else nobs
 
     @property
     def nparams(self) -> Any:  # type: ignore[override]
         """The number of estimated parameters."""
-        counts = {f["label"]: len(f["parameters"]) - len(f["fixed"]) for f in self._fits.values()}
+        fits = self._fits
+        return self._by_model(lambda i: len(fits[i]["parameters"]) - len(fits[i]["fixed"]))
+
+    def _by_model(self, count: Callable[[int], int]) -> Any:
+        counts = {fit["label"]: count(i) for i, fit in self._fits.items()}
         return pd.Series(counts).rename_axis("model") if self._several else counts.popitem()[1]
 
     @property

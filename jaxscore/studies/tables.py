@@ -46,6 +46,8 @@ class Tabulated(abc.ABC):
         notes = [self._trouble(), _BRACKETS, _STARTS[self._design["start"]], *notes]
         if "no_interval" in summary and summary["no_interval"].any():
             notes.append("Coverage leaves out fits with no standard error: see summary().")
+        if self._design.get("sample") == "own":
+            notes.append("Each model is fitted to its own sample, so criteria sum different terms.")
         notes += ["The fits ran in float32."] * (self._design["dtype"] == "float32")
         return Summary.of(title, facts, [_as_text(t) for t in tables], [n for n in notes if n])
 

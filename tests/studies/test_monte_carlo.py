@@ -202,6 +202,21 @@ def test_several_models_are_fitted_to_their_common_sample():
     assert "Fitted model lagged: Lagged()" in found.report()
 
 
+@pytest.mark.optimised(False)
+def test_each_model_may_keep_its_own_sample_in_a_directory_too(tmp_path):
+    options = {"fit_model": {"static": NORMAL, "lagged": Lagged()}, "cov": None}
+    normal(100, sample="own", directory=tmp_path, **options)
+    found, ys = js.Study.load(tmp_path), js.simulate(NORMAL, STANDARD, 20, paths=100)
+    r = np.array([np.corrcoef(y[1:], y[:-1])[0, 1] for y in ys])
+    variances, terms = np.array([ys.var(1), ys[:, 1:].var(1) * (1 - r**2)]).T, np.array([20, 19])
+    bic = terms * (np.log(2 * np.pi * variances) + 1) + [2, 3] * np.log(terms)
+    np.testing.assert_allclose(found.bic, bic, atol=1e-5)
+    assert (found.nobs.tolist(), found["lagged"].nobs) == ([20, 19], 19)
+    assert found.selection()["lagged"]["bic"] == bic.argmin(1).sum()
+    with pytest.raises(js.SpecificationError, match="its sample is 'own'"):
+        normal(100, directory=tmp_path, **options)
+
+
 class Pair(js.Model):
     """Two normal regimes, which a fit orders by weight."""
 
