@@ -13,6 +13,7 @@ import pandas as pd
 from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
 from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
+from jaxscore.distributions.cylinder import WeibullVonMises
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.errors import DataError, SpecificationError, unknown, whole_number
 from jaxscore.inference import directions, dispersion
@@ -25,11 +26,13 @@ from jaxscore.results.periodogram import periodogram_table
 __all__ = [
     "acf",
     "goodness_of_fit",
+    "linear_correlation",
     "mean_direction",
     "pacf",
     "periodogram",
     "rayleigh_test",
     "resultant_length",
+    "wrapped_acf",
 ]
 
 _ROUNDING = 1e-12
@@ -109,6 +112,44 @@ def pacf(
     data = _read_in_time(y, kind, angles)
     matrices = directions.autocovariances(data.rows.y, _checked_lags(data, lags), kind)
     return _by_lag(partial_determinants(matrices), "pacf")
+
+
+def wrapped_acf(autocovariances: Any, *, kind: str = "fisher_lee") -> pd.Series:
+    """What `acf` estimates for a stationary Gaussian series that is wrapped round the circle.
+
+    `autocovariances` are those of the series before wrapping, from lag 0, in squared radians.
+    """
+    if kind not in directions.KINDS:
+        raise unknown("kind", kind, directions.KINDS)
+    try:
+        given = np.asarray(autocovariances, float)
+    except (TypeError, ValueError):
+        given = np.zeros(0)
+    if not (given.ndim == 1 and given.size and 0 < abs(given).max() == given[0] < math.inf):
+        raise DataError(
+            "autocovariances must be a list of finite numbers by lag. It starts with the variance "
+            "at lag 0, which is positive and which no other exceeds in size."
+        )
+    # A ratio of hyperbolic sines, in a form that does not overflow.
+    size = abs(given) * (1 if kind == "sine" else 2)
+    ratios = np.exp(size - size[0]) * np.expm1(-2 * size) / np.expm1(-2 * size[0])
+    return _by_lag(np.sign(given) * ratios, "acf")
+
+
+def linear_correlation(y: Any, *, angles: str | None = None) -> float:
+    """The multiple correlation of a speed with the cosine and the sine of its direction.
+
+    `y` has two columns, as for a model on the cylinder. Calms and incomplete rows are left out.
+    """
+    data = Observer(ScoreDriven(WeibullVonMises), angles)(y)
+    direction, speed = data.rows.y[np.isfinite(data.rows.y[:, 0]) & (data.rows.y[:, 1] > 0)].T
+    if len(speed) < 4 or not np.ptp(speed) or not np.ptp(direction):
+        raise DataError(
+            f"{data.place} needs at least four rows with both a direction and a speed above 0, "
+            "in which each of the two varies. Check that these are the right columns."
+        )
+    design = np.stack([np.ones_like(direction), np.cos(direction), np.sin(direction)], 1)
+    return float(np.std(design @ np.linalg.lstsq(design, speed)[0]) / np.std(speed))
 
 
 def periodogram(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 
 import jaxscore as js
 from jaxscore import circular
@@ -150,3 +150,30 @@ def test_bad_input_is_refused(call, error, message):
 
 def test_balanced_directions_have_no_mean():
     assert math.isnan(circular.mean_direction([0, 120, 240]))
+
+
+@pytest.mark.parametrize("kind", ["fisher_lee", "sine"])
+def test_a_wrapped_gaussian_series_has_the_autocorrelations_of_its_formula(kind):
+    x = signal.lfilter([1], [1, 0.7], np.random.default_rng(0).normal(0, 0.7, 200_000))
+    expected = js.circular.wrapped_acf(0.49 / 0.51 * (-0.7) ** np.arange(4), kind=kind)
+    found = js.circular.acf(np.angle(np.exp(1j * x)), lags=3, kind=kind)
+    np.testing.assert_allclose(found, expected, atol=0.01)  # about four standard errors
+    assert js.circular.wrapped_acf([2000, 1999], kind=kind)[1] == pytest.approx(
+        np.exp(-1 if kind == "sine" else -2)
+    )
+
+
+@pytest.mark.parametrize("given", [[], [0, 0], [1, 2], [1, np.nan], [[1]], "text"])
+def test_what_are_not_autocovariances_are_refused(given):
+    with pytest.raises(js.DataError, match="variance at lag 0"):
+        js.circular.wrapped_acf(given)
+
+
+def test_circular_linear_correlation_is_mardias_over_the_whole_rows():
+    wind = js.datasets.newark_wind()
+    direction, speed = wind[wind.iloc[:, 1] > 0].dropna().to_numpy().T
+    r = np.corrcoef([speed, np.cos(np.deg2rad(direction)), np.sin(np.deg2rad(direction))])
+    square = (r[0, 1] ** 2 + r[0, 2] ** 2 - 2 * r[0, 1] * r[0, 2] * r[1, 2]) / (1 - r[1, 2] ** 2)
+    assert js.circular.linear_correlation(wind) == pytest.approx(square**0.5)
+    with pytest.raises(js.DataError, match="at least four rows"):
+        js.circular.linear_correlation(wind.iloc[:3])

@@ -69,11 +69,15 @@ DESIGNS = {
     "Geometric": Design("rate", 1.0, 0.2, {}),
     "VonMises": Design("loc", 0.8, 0.5, {"concentration": 2.0}),
     "WrappedCauchy": Design("loc", 0.8, 0.3, {"rho": 0.6}),
+    "WrappedNormal": Design("loc", 0.8, 0.3, {"scale": 0.8}),
     "Cardioid": Design("loc", 0.8, 0.2, {"rho": 0.35}),
     "JonesPewsey": Design("loc", 0.8, 0.3, {"concentration": 2.0, "psi": -0.5}),
     "WeibullVonMises": Design("scale", 0.5, 0.04, WIND),
     "SineSkewedWeibullVonMises": Design("scale", 0.5, 0.04, WIND | {"skew": -0.6}),
     "GeneralizedGammaVonMises": Design("scale", 0.5, 0.03, WIND | {"gamma": 1.7}),
+    "SineSkewedGeneralizedGammaVonMises": Design(
+        "scale", 0.5, 0.03, WIND | {"gamma": 1.7, "skew": -0.6}
+    ),
     "Skellam": Design("rate1", 1.2, 0.08, {"rate2": 2.0}),
     "DoublePoisson": Design("rate", 1.8, 0.06, {"precision": 0.6}),
 }
@@ -106,13 +110,13 @@ def recover(name: str, n: int = LENGTH, replications: int = REPLICATIONS) -> Rec
 
 def main(*names: str) -> None:
     print(f"{REPLICATIONS} replications of {LENGTH} observations, phi = {PHI}")
-    print(f"{'law':<28}{'moving':<13}{'converged':>9}  largest median error, in spreads")
+    print(f"{'law':<36}{'moving':<13}{'converged':>9}  largest median error, in spreads")
     failed = []
     for name in names or DESIGNS:
         found = recover(name)
         worst = found.offsets.abs().idxmax()
         print(
-            f"{name:<28}{DESIGNS[name].moving:<13}{found.converged:>9.1%}  "
+            f"{name:<36}{DESIGNS[name].moving:<13}{found.converged:>9.1%}  "
             f"{found.offsets[worst]:+.2f} ({worst})",
             flush=True,
         )

@@ -10,7 +10,8 @@ __all__, __getattr__, __dir__ = exports(
         "beta": "Beta Kumaraswamy",
         "birnbaum_saunders": "BirnbaumSaunders",
         "cardioid": "Cardioid",
-        "cylinder": "GeneralizedGammaVonMises SineSkewedWeibullVonMises WeibullVonMises",
+        "cylinder": "GeneralizedGammaVonMises SineSkewedGeneralizedGammaVonMises "
+        "SineSkewedWeibullVonMises WeibullVonMises",
         "double_poisson": "DoublePoisson",
         "egb2": "CenteredEGB2 EGB2 SymmetricEGB2",
         "exponential_logarithmic": "ExponentialLogarithmic",
@@ -29,6 +30,7 @@ __all__, __getattr__, __dir__ = exports(
         "two_piece": "AsymmetricLaplace AsymmetricT SkewNormal SkewT",
         "von_mises": "VonMises",
         "wrapped_cauchy": "WrappedCauchy",
+        "wrapped_normal": "WrappedNormal",
         "zero_inflated": "ZeroInflated",
     },
 )

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxscore.backend.elementary import exp, floating, log_sum_exp
 from jaxscore.distributions.base import Distribution
+from jaxscore.distributions.cylinder.parts import circular_linear_correlation
 from jaxscore.errors import SpecificationError
 from jaxscore.parameters.domains import Domain
 
@@ -95,6 +96,10 @@ class Mixture(Distribution):
         logs = [law.logpdf(speed) for law in self.marginals()[1].components]
         logs = [jnp.where(floating(speed) == 0, 0, value) for value in logs]
         return Mixture(self._updated(logs), self._each("direction_given", speed))
+
+    def correlation(self) -> Array:
+        """On a cylinder, the multiple correlation of the speed with the direction's unit vector."""
+        return circular_linear_correlation(self)
 
     def values(self) -> dict[str, Array]:
         values: dict[str, Array] = {}

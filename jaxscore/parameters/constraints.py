@@ -93,6 +93,20 @@ class Stationary(Constraint):
         return autoregression(working)
 
 
+class Invertible(Stationary):
+    """The coefficients of an invertible moving average, which with signs changed are stationary."""
+
+    @property
+    def requirement(self) -> str:
+        return "be invertible: every root of the lag polynomial lies outside the unit circle"
+
+    def to_working(self, values: Sequence[Array]) -> list[Array]:
+        return super().to_working([-value for value in values])
+
+    def from_working(self, working: Sequence[Array]) -> list[Array]:
+        return [-value for value in super().from_working(working)]
+
+
 class Simplex(Constraint):
     """All but the last of weights that sum to 1, through each one's share of what is left."""
 

@@ -4,6 +4,7 @@ from tests.catalogue import Case, Law
 
 LAWS = [
     Law(dist.WrappedCauchy, {"loc": 2.6, "rho": 0.7}),
+    Law(dist.WrappedNormal, {"loc": 2.6, "scale": 1.2}),
     Law(dist.Cardioid, {"loc": 2.6, "rho": 0.35}),
     Law(dist.JonesPewsey, {"loc": 2.6, "concentration": 1.5, "psi": -0.6}),
 ]

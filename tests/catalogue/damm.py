@@ -7,6 +7,7 @@ LAWS = [
     Law(dist.WeibullVonMises, WIND),
     Law(dist.SineSkewedWeibullVonMises, WIND | {"skew": -0.6}),
     Law(dist.GeneralizedGammaVonMises, WIND | {"gamma": 1.7}),
+    Law(dist.SineSkewedGeneralizedGammaVonMises, WIND | {"gamma": 1.7, "skew": -0.6}),
 ]
 
 DIRECTIONS = Case(

@@ -135,3 +135,26 @@ def test_linked_normal_agrees_with_integrals_of_its_density(link):
     assert resultant == pytest.approx(
         integrate.simpson(density * np.exp(1j * grid), x=grid), abs=1e-7
     )
+
+
+def test_wrapped_normal_is_a_theta_function_on_both_sides_of_its_change_of_series():
+    scales, errors = np.meshgrid([0.3, 1.0, 1.499999, 1.5, 4.0], [0.0, 1.0, 3.1, -8.0])
+
+    @jax.jit
+    def quantities(scale, error):
+        law = dist.WrappedNormal(0.5, scale)
+        small = 1e-5 + 0 * error
+        return law.logpdf(0.5 + error), law.score(0.5 + small)["loc"] * law.natural_factor("loc", 0)
+
+    with mpmath.workdps(60):
+        expected = [
+            float(
+                mpmath.log(
+                    mpmath.jtheta(3, e / 2, mpmath.exp(-(mpmath.mpf(s) ** 2) / 2)) / 2 / mpmath.pi
+                )
+            )
+            for s, e in zip(scales.ravel(), errors.ravel(), strict=True)
+        ]
+    logpdf, step = quantities(scales.ravel(), errors.ravel())
+    np.testing.assert_allclose(logpdf, expected, rtol=1e-13)
+    np.testing.assert_allclose(step, 1e-5, rtol=1e-7)

@@ -54,6 +54,8 @@ def it(request, x64):
                     law.direction_given(2.0).logpdf(1.0),
                 ]
             ),
+            "correlation": law.correlation(),
+            "concentration": law.expected_concentration(),
             "mean": law.mean(),
             "variance": law.variance(),
             "information": law.information(),
@@ -82,6 +84,15 @@ def test_moments(it):
     np.testing.assert_allclose(it.mean, [np.angle(resultant), speed], rtol=1e-8)
     spread = it.mass.sum(0) @ (it.speeds - speed) ** 2
     np.testing.assert_allclose(it.variance, [1 - abs(resultant), spread], rtol=1e-8)
+
+
+def test_correlation_and_expected_concentration(it):
+    direction, speed = (grid.ravel() for grid in np.meshgrid(ANGLES, it.speeds, indexing="ij"))
+    covariance = np.cov([speed, np.cos(direction), np.sin(direction)], aweights=it.mass.ravel())
+    unexplained = 1 / np.linalg.inv(covariance)[0, 0] / covariance[0, 0]
+    assert it.correlation == pytest.approx(np.sqrt(1 - unexplained), rel=1e-7)
+    z = (it.speeds / it.values["scale"]) ** it.values["shape"]
+    assert it.concentration == pytest.approx(np.tanh(1.2) * it.mass.sum(0) @ z, rel=1e-8)
 
 
 def test_information_is_the_variance_of_numerical_scores(it):

@@ -2,7 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
+from statsmodels.tsa.arima.model import ARIMA
 
 import jaxscore as js
 from tests.catalogue.circular import CAR, SCARMA
@@ -66,6 +67,30 @@ def test_car_is_a_gaussian_autoregression_with_a_jacobian(centred):
     assert fit.loglik == pytest.approx(terms.sum() - 72 * math.log(2 * math.pi), abs=1e-9)
 
 
+def test_carma_is_a_gaussian_arma_with_a_jacobian(centred):
+    x = np.tan(wrap(centred - 0.1) / 2)
+    terms = stats.norm(0, 0.4).logpdf(signal.lfilter([1, -0.5], [1, 1.1, 0.3], x))
+    model = js.CAR(1, "tan", q=2)
+    fit = js.evaluate(
+        model, {"loc": 0.1, "ar1": 0.5, "ma1": 1.1, "ma2": 0.3, "scale": 0.4}, centred
+    )
+    assert fit.loglik == pytest.approx((terms + np.log((1 + x**2) / 2)).sum(), abs=1e-8)
+    assert js.from_config(model.to_config()) == model
+    assert "q" not in CAR.model.to_config()
+
+
+@pytest.mark.long
+def test_carma_is_fitted_as_statsmodels_fits_its_linked_series():
+    model, truth = js.CAR(1, q=1), {"loc": 3.0, "ar1": 0.6, "ma1": 0.4, "scale": 0.3}
+    y = js.simulate(model, truth, 600, seed=1)
+    fit = js.fit(model, y)
+    x = special.ndtri(0.5 + wrap(y - fit.params["loc"]) / (2 * math.pi))
+    ar, ma, variance = ARIMA(x, order=(1, 0, 1), trend="n").fit().params
+    assert fit.loglik >= js.evaluate(model, truth, y).loglik
+    # The two differ in how they start the filter, which counts for less than the sampling error.
+    assert abs((fit.params[1:] - [ar, ma, variance**0.5]) / fit.std_errors[1:]).max() < 0.5
+
+
 def test_car_passes_over_a_spike_at_its_barrier(centred):
     fit = js.fit(CAR.model, centred)
     assert abs(fit.params["loc"]) < 0.3
@@ -123,6 +148,7 @@ def test_information_is_the_average_hessian(model, params):
         (lambda: js.SCARMA(conditional="yes"), "True or False"),
         (lambda: js.IAR(link="logit"), "probit, tan"),
         (lambda: js.CAR(0), "p must be"),
+        (lambda: js.simulate(js.CAR(0, q=1), {"loc": 0, "ma1": 2, "scale": 1}, 9), "invertible"),
         (lambda: js.simulate(js.CAR(), CAR.params | {"ar1": 1.2}, 10), "be stationary"),
     ],
 )

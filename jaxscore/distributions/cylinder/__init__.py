@@ -2,8 +2,14 @@
 
 from jaxscore.distributions.cylinder.joint import (
     GeneralizedGammaVonMises,
+    SineSkewedGeneralizedGammaVonMises,
     SineSkewedWeibullVonMises,
     WeibullVonMises,
 )
 
-__all__ = ["GeneralizedGammaVonMises", "SineSkewedWeibullVonMises", "WeibullVonMises"]
+__all__ = [
+    "GeneralizedGammaVonMises",
+    "SineSkewedGeneralizedGammaVonMises",
+    "SineSkewedWeibullVonMises",
+    "WeibullVonMises",
+]

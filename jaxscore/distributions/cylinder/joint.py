@@ -22,6 +22,7 @@ from jaxscore.distributions.cylinder.parts import (
     MarginalSpeed,
     SineSkewed,
     SineSkewedWrappedCauchy,
+    circular_linear_correlation,
 )
 from jaxscore.distributions.gamma import GeneralizedGamma, Weibull
 from jaxscore.distributions.jones_pewsey import JonesPewsey
@@ -154,8 +155,20 @@ class _Wind(Distribution):
         """The direction's circular variance and the speed's variance, along the last axis."""
         return jnp.stack(jnp.broadcast_arrays(*(law.variance() for law in self.marginals())), -1)
 
+    def correlation(self) -> Array:
+        """The multiple correlation of the speed with the cosine and the sine of the direction."""
+        return circular_linear_correlation(self)
+
+    def expected_concentration(self) -> Array:
+        """The mean, over speeds, of the direction's concentration given the speed."""
+        v, order = self.concentration, self._order
+        return self.broadcast(pull(v) * exp(log_mass(order + 1, v) - log_mass(order, v)))
+
     def derived(self) -> dict[str, Array]:
-        return {"mean_speed": self.marginals()[1].mean()}
+        return {
+            "mean_speed": self.marginals()[1].mean(),
+            "expected_concentration": self.expected_concentration(),
+        }
 
     def nodes(self) -> tuple[Array, Array]:
         directions, across = self._direction().nodes()
@@ -205,14 +218,13 @@ class WeibullVonMises(_Wind):
     """
 
 
-class SineSkewedWeibullVonMises(_Wind):
-    """The density of `WeibullVonMises` times 1 + `skew` * sin(direction - loc)."""
+class _SineSkewedWind(_Wind):
+    """The density of the next base class times 1 + `skew` * sin(direction - loc)."""
 
     skew: Array = parameter(between(-1, 1))
-    special_cases = (("skew", 0.0),)
 
-    def _direction(self) -> Distribution:
-        return SineSkewedWrappedCauchy(super()._direction(), self.skew)
+    def _direction(self) -> SineSkewed:
+        return SineSkewed(super()._direction(), self.skew)
 
     def logpdf(self, y: ArrayLike) -> Array:
         seen = _Reading.of(y)
@@ -229,13 +241,17 @@ class SineSkewedWeibullVonMises(_Wind):
     def parameter_information(self, name: str) -> Array:
         if name != "loc":
             return super().parameter_information(name)
+        centred = self.replace({"loc": jnp.zeros(())})._direction()
+        return super().parameter_information(name) + centred.added_information()
 
-        def added(v: Array, skew: Array) -> Array:
-            centred = WrappedCauchy(jnp.zeros_like(v), pull(v / 2))
-            return centred.expect(lambda e: (skew * cos(e)) ** 2 / (1 + skew * sin(e)))
 
-        extra = jnp.vectorize(added)(self.concentration, self.skew)
-        return super().parameter_information(name) + extra
+class SineSkewedWeibullVonMises(_SineSkewedWind):
+    """The density of `WeibullVonMises` times 1 + `skew` * sin(direction - loc)."""
+
+    special_cases = (("skew", 0.0),)
+
+    def _direction(self) -> SineSkewed:
+        return SineSkewedWrappedCauchy(super()._direction().law, self.skew)
 
 
 class GeneralizedGammaVonMises(_Wind):
@@ -259,3 +275,9 @@ class GeneralizedGammaVonMises(_Wind):
 
     def _speed(self, scale: Array) -> Distribution:
         return GeneralizedGamma(scale, self.gamma, self.shape)
+
+
+class SineSkewedGeneralizedGammaVonMises(_SineSkewedWind, GeneralizedGammaVonMises):
+    """The density of `GeneralizedGammaVonMises` times 1 + `skew` * sin(direction - loc)."""
+
+    special_cases = (("gamma", 1.0), ("skew", 0.0))

@@ -1,6 +1,7 @@
-"""The marginal and conditional laws of the cylinder that have no other use."""
+"""Marginal and conditional laws that only the cylinder uses, and how its two parts correlate."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxscore.backend.elementary import cos, exp, log, log1p, sin, wrap
-from jaxscore.distributions.base import Distribution, open_uniform, parameter
+from jaxscore.distributions.base import Distribution, elementwise, open_uniform, parameter
 from jaxscore.distributions.cylinder.coupling import log_mass, pull, slack
 from jaxscore.numerics.special import log_i0e
 from jaxscore.parameters.domains import between, circle, positive
@@ -54,6 +55,19 @@ class SineSkewed(Distribution):
     def logpdf(self, y: ArrayLike) -> Array:
         return self.law.logpdf(y) + log1p(self.skew * sin(y - self.loc))
 
+    def nodes(self) -> tuple[Array, Array]:
+        points, weights = self.law.nodes()
+        return points, weights * (1 + self.skew * sin(points - self.loc))
+
+    @elementwise
+    def added_information(self) -> Array:
+        """What the skew adds to the information on `loc`."""
+
+        def curvature(y: Array) -> Array:
+            return (self.skew * cos(y - self.loc)) ** 2 / (1 + self.skew * sin(y - self.loc))
+
+        return self.law.expect(curvature)
+
     def sample(self, key: Array, shape: Sequence[int] = ()) -> Array:
         size, (first, second) = self.batch_shape(shape), jax.random.split(key)
         error = self.law.sample(first, size) - self.loc
@@ -68,3 +82,16 @@ class SineSkewedWrappedCauchy(SineSkewed):
         rho = self.law.values()["rho"]
         turn = lax.complex(cos(self.loc), sin(self.loc))
         return turn * (rho + 0.5j * self.skew * (1 - rho**2))
+
+
+@elementwise
+def circular_linear_correlation(law: Any) -> Array:
+    """Of a law on the cylinder (Mardia, 1976), by quadrature over its direction."""
+    direction, speed = law.marginals()
+    points, weights = direction.nodes()
+    # Only the mean speed in each direction covaries with that direction.
+    columns = jnp.stack([cos(points), sin(points), law.speed_given(points).mean()], 1)
+    columns -= weights @ columns
+    covariance = columns.T @ (weights[:, None] * columns)
+    explained = covariance[2, :2] @ jnp.linalg.solve(covariance[:2, :2], covariance[2, :2])
+    return jnp.sqrt(explained / speed.variance())

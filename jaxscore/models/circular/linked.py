@@ -4,6 +4,7 @@ A link has a barrier opposite `loc`, so the likelihood jumps as `loc` takes it p
 """
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -24,10 +25,13 @@ from jaxscore.models.circular.autoregression import (
 from jaxscore.models.scan import Rows
 from jaxscore.models.starts import Draw, Start
 from jaxscore.numerics.statistics import average, previous
-from jaxscore.parameters.constraints import Constraint, Stationary
-from jaxscore.parameters.domains import Domain, positive
+from jaxscore.parameters.constraints import Constraint, Invertible, Stationary
+from jaxscore.parameters.domains import Domain, positive, real
 
 _QUARTILE = 0.6744897501960817  # of the standard normal
+
+State = tuple[Lags, Lags]
+"""Lags of the linked series, and of its innovations."""
 
 
 class _Linked(CircularAutoregression):
@@ -35,23 +39,15 @@ class _Linked(CircularAutoregression):
     link: str
     conditional: bool
 
-    def __init__(self, p: int = 1, link: str = "probit", conditional: bool = False) -> None:
+    def _set_up(self, p: int, link: str, conditional: bool, least: int = 1) -> None:
+        """Sets the fields, for a constructor. `least` is the lowest order allowed."""
         if link not in LINKS:
             raise unknown("link", link, LINKS)
-        self.p, self.link = whole_number("p", p, 1, MOST_CIRCULAR_LAGS), link
+        self.p, self.link = whole_number("p", p, least, MOST_CIRCULAR_LAGS), link
         self.conditional = flag("conditional", conditional)
 
     def _transform(self, deviation: Array) -> Array:
         return to_line(self.link, deviation)
-
-    def initial(self, params: Params) -> Lags:
-        return (jnp.zeros_like(params["loc"]),) * self.p
-
-    def update(self, params: Params, state: Lags, y: Array, *x: Array) -> Lags:
-        return shifted(state, self._transform(y - params["loc"]))
-
-    def skip(self, params: Params, state: Lags) -> Lags:
-        return shifted(state, 0.0)
 
     def _candidate_loc(self, y: Array, draw: Draw) -> Array:
         return jnp.where(
@@ -80,9 +76,21 @@ class IAR(_Linked):
     sample equal `loc`. With `conditional` the first `p` terms are left out of the likelihood.
     """
 
+    def __init__(self, p: int = 1, link: str = "probit", conditional: bool = False) -> None:
+        self._set_up(p, link, conditional)
+
     @property
     def parameters(self) -> dict[str, Domain]:
         return self._mean_parameters | {"concentration": positive}
+
+    def initial(self, params: Params) -> Lags:
+        return (jnp.zeros_like(params["loc"]),) * self.p
+
+    def update(self, params: Params, state: Lags, y: Array, *x: Array) -> Lags:
+        return shifted(state, self._transform(y - params["loc"]))
+
+    def skip(self, params: Params, state: Lags) -> Lags:
+        return shifted(state, 0.0)
 
     def predict(self, params: Params, state: Lags, *x: Array) -> VonMises:
         turn = to_circle(self.link, weighted_sum(params, "ar", state))
@@ -104,23 +112,51 @@ class IAR(_Linked):
 
 
 class CAR(_Linked):
-    """ginv(y[t] - loc) is a stationary Gaussian autoregression: the linked autoregression.
+    """ginv(y[t] - loc) is a stationary Gaussian ARMA(p, q): the linked autoregression, or CARMA.
 
-    Its innovations have standard deviation `scale`. The likelihood is the density of the angles,
-    so it compares with other circular models'. `link` and `conditional` are as for `IAR`.
+    Its innovations have standard deviation `scale`, and are 0 before the sample. The likelihood is
+    the density of the angles, so it compares with other circular models'. `link` and `conditional`
+    are as for `IAR`.
     """
+
+    q: int
+
+    def __init__(
+        self, p: int = 1, link: str = "probit", conditional: bool = False, *, q: int = 0
+    ) -> None:
+        self.q = whole_number("q", q, 0, MOST_CIRCULAR_LAGS)
+        self._set_up(p, link, conditional, least=0 if self.q else 1)
+
+    def keywords(self) -> dict[str, Any]:
+        # Stored studies hold a hash of the config, in which an autoregression has no q.
+        return {name: v for name, v in super().keywords().items() if name != "q" or v}
 
     @property
     def parameters(self) -> dict[str, Domain]:
-        return self._mean_parameters | {"scale": positive}
+        moving_average = dict.fromkeys(numbered("ma", self.q), real)
+        return self._mean_parameters | moving_average | {"scale": positive}
 
     @property
     def joint_constraints(self) -> tuple[Constraint, ...]:
-        return (Stationary(numbered("ar", self.p)),)
+        both = Stationary(numbered("ar", self.p)), Invertible(numbered("ma", self.q))
+        return tuple(constraint for constraint in both if constraint.names)
 
-    def predict(self, params: Params, state: Lags, *x: Array) -> LinkedNormal:
-        centre = weighted_sum(params, "ar", state)
-        return LinkedNormal(params["loc"], centre, params["scale"], self.link)
+    def initial(self, params: Params) -> State:
+        zero = jnp.zeros_like(params["loc"])
+        return (zero,) * self.p, (zero,) * self.q
+
+    def _centre(self, params: Params, state: State) -> Array:
+        return weighted_sum(params, "ar", state[0]) + weighted_sum(params, "ma", state[1])
+
+    def predict(self, params: Params, state: State, *x: Array) -> LinkedNormal:
+        return LinkedNormal(params["loc"], self._centre(params, state), params["scale"], self.link)
+
+    def update(self, params: Params, state: State, y: Array, *x: Array) -> State:
+        linked = self._transform(y - params["loc"])
+        return shifted(state[0], linked), shifted(state[1], linked - self._centre(params, state))
+
+    def skip(self, params: Params, state: State) -> State:
+        return shifted(state[0], self._centre(params, state)), shifted(state[1], 0.0)
 
     def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
         # Then the probit likelihood is unbounded, wherever the barrier meets an observation.
@@ -129,16 +165,18 @@ class CAR(_Linked):
             "opposite loc": to_circle(self.link, _QUARTILE * params["scale"]) > math.pi / 2
         }
 
-    def describe(self, params: Params, state: Lags, y: Array, *x: Array) -> dict[str, Array]:
+    def describe(self, params: Params, state: State, y: Array, *x: Array) -> dict[str, Array]:
         law = self.predict(params, state)
         return {"loc": law.loc + to_circle(self.link, law.centre), "scale": law.scale}
 
     def starting_point(self, y: Array, x: Array | None, draw: Draw) -> Start:
         found, seen = self._regression(y, draw, transformed=True), 1.0 * ~jnp.isnan(y)
         scale = jnp.sqrt(average((self._transform(y - found.loc) - found.fitted) ** 2, seen))
-        (stationary,) = self.joint_constraints
-        partials = stationary.to_working(list(found.coefficients))
-        ar = stationary.from_working([jnp.clip(value, -0.995, 0.995) for value in partials])
-        values = {"loc": found.loc, "scale": scale} | dict(zip(stationary.names, ar, strict=True))
-        units = {"loc": jnp.minimum(3 * found.size, 1)}
-        return Start(values, {**units, "scale": 0.7, **dict.fromkeys(stationary.names, 2.5)})
+        values, units = {"loc": found.loc, "scale": scale}, {"loc": jnp.minimum(3 * found.size, 1)}
+        guesses = dict(zip(numbered("ar", self.p), found.coefficients, strict=True))
+        guesses |= {n: 0.3 * draw.normal() * (draw.index >= 2) for n in numbered("ma", self.q)}
+        for constraint in self.joint_constraints:
+            partials = constraint.to_working([guesses[name] for name in constraint.names])
+            inside = constraint.from_working([jnp.clip(value, -0.995, 0.995) for value in partials])
+            values |= dict(zip(constraint.names, inside, strict=True))
+        return Start(values, {**units, "scale": 0.7, **dict.fromkeys(guesses, 2.5)})
