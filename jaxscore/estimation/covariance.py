@@ -11,8 +11,9 @@ from jaxscore.errors import unknown
 from jaxscore.estimation import derivatives
 from jaxscore.estimation.batch.panel import Panel
 from jaxscore.estimation.coordinates import Coordinates
+from jaxscore.estimation.expected_information import expected_information
 
-KINDS = ("hessian", "opg", "sandwich", "asymptotic")
+KINDS = ("hessian", "opg", "sandwich", "expected", "asymptotic")
 FIXED = "it is fixed"
 ON_EDGE = "it is on the edge of its space"
 NOT_FINITE = "the derivatives of the likelihood are not finite"
@@ -92,6 +93,8 @@ def covariances(
     if kind == "asymptotic":
         each = [_asymptotic(coordinates, vector) for vector in params]
         information = panel.nobs[:, None, None] * np.stack(each)
+    elif kind == "expected":
+        information = expected_information(model, panel, params)
     elif kind == "opg" or model.kinked:
         information = derivatives.outer_products(model, panel, params)
     else:

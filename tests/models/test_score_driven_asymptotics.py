@@ -120,6 +120,37 @@ def test_a_score_with_a_jump_has_no_constants():
     assert np.isnan(model.constants(named(model, 0, 0.8, 0.3, 1, 1))["a"])
 
 
+def test_a_ged_location_has_a_finite_b_only_above_a_shape_of_one_and_a_half():
+    model = js.ScoreDriven(dist.GED, loc=js.Dynamics())
+
+    def b(shape, omega):
+        return model.constants(named(model, omega, 0.8, 0.1, 2, shape))["b"]
+
+    for omega in (0, 300):
+        assert b(1.3, omega) == b(1.5, omega) == np.inf
+        for v in (1.501, 1.55, 1.8, 3):
+            first, second = (
+                (0.1 * (v - 1)) ** m * 2 ** (m * (v - 2) / v) * special.gamma((m * (v - 2) + 1) / v)
+                for m in (1, 2)
+            )
+            expected = 0.64 + (second - 1.6 * first) / special.gamma(1 / v)
+            assert b(v, omega) == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.long
+def test_a_ged_location_has_no_asymptotic_covariance_up_to_that_shape():
+    model, y = js.ScoreDriven(dist.GED, loc=js.Dynamics()), np.arange(20.0)
+    assert (
+        js.evaluate(model, named(model, 0, 0.8, 0.1, 2, 1.55), y)
+        .cov("asymptotic")
+        .notna()
+        .all()
+        .all()
+    )
+    with pytest.raises(js.SpecificationError, match="theory does not hold"):
+        js.evaluate(model, named(model, 0, 0.8, 0.1, 2, 1.5), y).cov("asymptotic")
+
+
 @pytest.mark.parametrize(
     ("law", "motions", "problem"),
     [

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxscore.backend.elementary import wrap
+from jaxscore.backend.elementary import floating, wrap
 from jaxscore.errors import SpecificationError, distinct_names, flag, whole_number
 from jaxscore.limits import MOST_DYNAMICS_LAGS
 from jaxscore.models.motions.base import Drive, Motion, Own, Scaling, StaticFit
@@ -40,7 +40,11 @@ def _weighted_lags(
     if older is None:
         return total, None
     total += (jnp.stack([own[name] for name in names[1:]]) * older).sum()
-    return total, jnp.concatenate([jnp.reshape(newest, 1).astype(older.dtype), older[:-1]])
+    return total, _pushed(newest, older)
+
+
+def _pushed(newest: ArrayLike, older: Array) -> Array:
+    return jnp.concatenate([jnp.reshape(newest, 1).astype(older.dtype), older[:-1]])
 
 
 def _checked_first(first: Any, words: tuple[str, ...]) -> str | float:
@@ -80,6 +84,9 @@ class Dynamics(Motion):
         link: "identity", "log", "logit", "square", or a domain whose link to use. By default,
             the link of the parameter's own domain.
         first: f[1], and any lag before it: "omega", a number, or "estimated" as `initial`.
+        unit_root: Makes one of the `p` roots 1. The `p - 1` phis are then those of the changes in
+            f, and `initial` takes the place of `omega`.
+        drift: With a unit root, gives the changes the mean `drift`.
     """
 
     p: int
@@ -90,6 +97,8 @@ class Dynamics(Motion):
     cross: tuple[str, ...]
     link: Link
     first: str | float
+    unit_root: bool
+    drift: bool
 
     label = "dynamics"
 
@@ -104,13 +113,39 @@ class Dynamics(Motion):
         cross: Sequence[str] = (),
         link: Link | Domain = None,
         first: str | float = "omega",
+        unit_root: bool = False,
+        drift: bool = False,
     ) -> None:
-        self.p = whole_number("p", p, 0, MOST_DYNAMICS_LAGS)
+        self.unit_root, self.drift = flag("unit_root", unit_root), flag("drift", drift)
+        if drift and not unit_root:
+            raise SpecificationError(
+                "Only a level with a unit root drifts. Add unit_root=True, or give a stationary "
+                "one a trend through regressors=."
+            )
+        self.p = whole_number("p", p, int(unit_root), MOST_DYNAMICS_LAGS)
         self.q = whole_number("q", q, 0, MOST_DYNAMICS_LAGS)
         self.scaling, self.leverage = scaling, flag("leverage", leverage)
         self.cross, self.link = distinct_names("cross", cross), checked_link(link)
-        self.first = _checked_first(first, ("omega", "estimated"))
+        first = _checked_first(first, ("omega", "estimated"))
+        self.first = "estimated" if unit_root and first == "omega" else first
         self.regressors = _checked_regressors(regressors, self._recursion_names())
+
+    def keywords(self) -> dict[str, Any]:
+        # Stored studies hold a hash of the config, in which a stationary motion has neither key.
+        absent = () if self.unit_root else ("unit_root", "drift")
+        return {name: value for name, value in super().keywords().items() if name not in absent}
+
+    @property
+    def wanders(self) -> bool:  # type: ignore[override]
+        return self.unit_root
+
+    @property
+    def level_name(self) -> str:  # type: ignore[override]
+        return "initial" if self.unit_root else "omega"
+
+    @property
+    def _phis(self) -> list[str]:
+        return lag_names("phi", self.p - self.unit_root)
 
     @property
     def x_names(self) -> tuple[str, ...]:
@@ -125,25 +160,39 @@ class Dynamics(Motion):
         return self.leverage
 
     def _recursion_names(self) -> list[str]:
-        lags = [*lag_names("phi", self.p), *lag_names("kappa", self.q)]
+        lags = [*self._phis, *lag_names("kappa", self.q)]
         others = [*["leverage"] * self.leverage, *(f"kappa_{name}" for name in self.cross)]
-        return ["omega", *lags, *others, *["initial"] * (self.first == "estimated")]
+        first = ["initial"] * (self.first == "estimated")
+        if self.unit_root:
+            return [*first, *lags, *others, *["drift"] * self.drift]
+        return ["omega", *lags, *others, *first]
 
     def domains(self, level: Domain) -> dict[str, Domain]:
         domains = dict.fromkeys([*self._recursion_names(), *self.regressors], real)
-        # Beside a first state of its own, an angle omega is not the same a whole turn away.
-        domains["omega"] = level if self.first == "omega" else real
-        return domains | ({"phi": persistence} if self.p == 1 else {})
+        if self.unit_root:
+            domains |= {n: level for n in self._recursion_names() if n in ("initial", "drift")}
+        elif self.first == "omega":
+            # Beside a first state of its own, an angle omega is not the same a whole turn away.
+            domains["omega"] = level
+        return domains | ({"phi": persistence} if len(self._phis) == 1 else {})
 
     def optional_terms(self) -> list[list[str]]:
-        last = [lag_names(stem, n)[-1] for stem, n in (("phi", self.p), ("kappa", self.q)) if n > 1]
+        last = self._phis[-1:] * (self.p > 1) + lag_names("kappa", self.q)[-1:] * (self.q > 1)
         others = [*["leverage"] * self.leverage, *(f"kappa_{name}" for name in self.cross)]
         return [*([name] for name in [*last, *others]), *super().optional_terms()]
 
     def constraints(self, prefix: str) -> tuple[Constraint, ...]:
-        return (Stationary(tuple(lag_names(prefix + "phi", self.p))),) if self.p > 1 else ()
+        names = tuple(prefix + name for name in self._phis)
+        return (Stationary(names),) if len(names) > 1 else ()
+
+    def columns(self, t: np.ndarray, x: Mapping[str, Any]) -> dict[str, Any]:
+        return ({"drift": t} if self.drift else {}) | super().columns(t, x)
 
     def initial(self, own: Own) -> Any:
+        """f less omega, its older lags, and older scores. With a unit root: f, and its changes."""
+        if self.unit_root:
+            first = own["initial"] if isinstance(self.first, str) else floating(self.first)
+            return first, *(jnp.zeros(n - 1) if n > 1 else None for n in (self.p, self.q))
         away = zero = jnp.zeros_like(own["omega"])
         if self.first != "omega":
             away = (own["initial"] if isinstance(self.first, str) else self.first) - own["omega"]
@@ -151,18 +200,47 @@ class Dynamics(Motion):
         return away, *(jnp.full(n - 1, value) if n > 1 else None for n, value in older)
 
     def signal(self, own: Own, state: Any, x: Mapping[str, Array]) -> Array:
-        return sum((own[name] * x[name] for name in self.regressors), own["omega"] + state[0])
+        level = state[0] if self.unit_root else own["omega"] + state[0]
+        return sum((own[name] * x[name] for name in self.regressors), level)
 
     def advance(self, own: Own, state: Any, drive: Drive) -> Any:
-        memory, levels = _weighted_lags(own, lag_names("phi", self.p), state[0], state[1])
         news, scores = _weighted_lags(own, lag_names("kappa", self.q), drive.score, state[2])
         if self.leverage:
             news += own["leverage"] * drive.leverage
         for name in self.cross:
             news += own[f"kappa_{name}"] * drive.others.get(name, 0.0)
+        if self.unit_root:
+            return *self._integrated(own, state[0], state[1], news), scores
+        memory, levels = _weighted_lags(own, self._phis, state[0], state[1])
         return memory + news, levels, scores
 
+    def _integrated(
+        self, own: Own, level: Array, changes: Array | None, change: ArrayLike
+    ) -> tuple[Array, Array | None]:
+        """The next level, and its latest changes less the drift."""
+        if changes is not None:
+            change += (jnp.stack([own[name] for name in self._phis]) * changes).sum()
+            changes = _pushed(change, changes)
+        return level + change + (own["drift"] if self.drift else 0.0), changes
+
+    def _start_as_walk(self, static: StaticFit, draw: Draw) -> Start:
+        walk = RandomWalk(drift=True).start(static, draw)
+        phi = draw.first([0.0, 0.5, 0.8, -0.3], 1.7 * draw.uniform() - 0.75)
+        # The long-run effect of a score stays at most the walk's.
+        damping = jnp.minimum(1 - phi * (self.p > 1), 1)
+        planned = {**walk.values, "phi": phi, "kappa": damping * walk.values["kappa"]}
+        units: dict[str, Any] = dict.fromkeys(self._recursion_names(), walk.units["kappa"])
+        units |= {name: unit for name, unit in walk.units.items() if name in units}
+        units |= dict.fromkeys(self._phis, 2.0)
+        for name in self.cross:
+            units[f"kappa_{name}"] *= jnp.sqrt(static.variance / static.others[name])
+        effects = _regressor_start(self.regressors, static)
+        values = {name: planned.get(name, 0.0) for name in units}
+        return Start({**values, **effects.values}, {**units, **effects.units})
+
     def start(self, static: StaticFit, draw: Draw) -> Start:
+        if self.unit_root:
+            return self._start_as_walk(static, draw)
         phi, gain = _persistence_and_gain(static, draw)
         phi, gain = phi * (self.p > 0), _tamed(gain * (self.q > 0), static, draw)
         # The information of a first-order model (Harvey, Hurn and Thiele, 2019, equation 11).

@@ -20,6 +20,7 @@ from jax import Array
 
 from jaxscore.backend.elementary import floating, natively
 from jaxscore.backend.kernels import LightKernel
+from jaxscore.distributions.numerical import integrator
 from jaxscore.errors import SpecificationError
 from jaxscore.models.motions.dynamics import Dynamics, RandomWalk
 
@@ -62,6 +63,36 @@ class _Step(NamedTuple):
     """(x, w): the derivatives of the following state in the state and the parameters."""
     score: Array
     """(u, v): the same derivatives of the log density."""
+    unresolved: Array
+    """The part of E[x^2] that lies nearer to the mode than any node. Infinite if it diverges."""
+
+
+class _Pole:
+    """Measures a function that grows as a power toward the mode, where quadrature cannot go.
+
+    The slope of a GED's score does. Its square has no mean if the shape is at most 1.5.
+    """
+
+    def __init__(self, law: Any, nodes: Array) -> None:
+        line: Any = integrator(law)
+        mode, left, right = line.bulk()
+        self._eps = jnp.finfo(nodes.dtype).eps
+        # On each side, a near point and a nearer one.
+        places = mode + jnp.stack([-left, right])[:, None] * self._eps ** jnp.array([1 / 3, 1 / 2])
+        self.probes, self._gaps = line.to_support(places.ravel()), abs(places - mode)
+        self._densities = jnp.exp(jax.vmap(line.log_density)(places.ravel())).reshape(2, 2)
+        distances = abs(nodes - line.to_support(mode))
+        self._nearest = distances.min(where=distances > 0, initial=jnp.inf)
+
+    def square(self, values: Array) -> Array:
+        """From its values at `probes`, the part of its mean square that no node reaches."""
+        values, gaps = values.reshape(2, 2), self._gaps
+        near, nearer = (values**2 * self._densities * gaps).T
+        power = jnp.log(near / nearer) / jnp.log(gaps[:, 0] / gaps[:, 1])
+        rest = nearer * (self._nearest / gaps[:, 1]) ** power / power
+        rest = jnp.where(power > self._eps ** (1 / 3), rest, jnp.inf)
+        grows = abs(values[:, 1]) > abs(values[:, 0]) + self._eps ** (1 / 2)
+        return jnp.where(grows, rest, 0).sum()
 
 
 class _Filter:
@@ -86,10 +117,14 @@ class _Filter:
             following = jnp.asarray(following, inputs.dtype)
             return (following, self.model.predict(params, state).logpdf(y)), following
 
-        points, weights = self.law(z).nodes()
-        inputs = jnp.stack([z, *self.params.values()])
+        law, inputs = self.law(z), jnp.stack([z, *self.params.values()])
+        points, weights = law.nodes()
+        count = len(weights)
+        pole = None if law.support.discrete or law.support.shape else _Pole(law, points)
+        points = jnp.concatenate([points, pole.probes]) if pole else points
         slopes, following = jax.vmap(jax.jacfwd(outcome, has_aux=True), (None, 0))(inputs, points)
-        return _Step(weights, following, *slopes)
+        unresolved = pole.square(slopes[0][count:, 0] - self.phi()) if pole else 0 * z
+        return _Step(weights, following[:count], *(part[:count] for part in slopes), unresolved)
 
     def phi(self) -> Array:
         name, motion = self.model.motions[0]
@@ -141,8 +176,9 @@ def _cubic(grid: Array, z: Array) -> Array:
 def _products(step: _Step, shares: Array) -> tuple[Array, Array]:
     """E[aa'] for a = (1, x, w), split by the following state's `shares`, and for a = (u, v)."""
     update = jnp.concatenate([jnp.ones_like(step.update[:, :1]), step.update], 1)
+    products = jnp.einsum("nj,na,nb->jab", step.weights[:, None] * shares, update, update)
     return (
-        jnp.einsum("nj,na,nb->jab", step.weights[:, None] * shares, update, update),
+        products.at[:, 1, 1].add(step.unresolved * (step.weights @ shares)),
         jnp.einsum("n,na,nb->ab", step.weights, step.score, step.score),
     )
 
@@ -216,4 +252,6 @@ def constants(model: ScoreDriven, params: Params) -> dict[str, Array]:
     s = jax.vmap(lambda u, y: motion.scaled(u, law, name, y))(step.score[:, 0], law.nodes()[0])
     x = jnp.where(recursion.is_smooth(step), step.update[:, 0], jnp.nan)
     terms = {"a": x, "b": x**2, "c": x * s, "score_variance": s**2}
-    return OrderedDict((key, step.weights @ term) for key, term in terms.items())
+    found = OrderedDict((key, step.weights @ term) for key, term in terms.items())
+    found["b"] += step.unresolved
+    return found

@@ -18,7 +18,7 @@ from jaxscore.models.checks import checked_values
 from jaxscore.models.motions.base import FULL_SCALINGS, Drive, Motion
 from jaxscore.models.motions.sum import Sum
 from jaxscore.models.scan import Rows
-from jaxscore.models.score_driven import asymptotics
+from jaxscore.models.score_driven import asymptotics, stationary
 from jaxscore.models.score_driven.effects import check_effects
 from jaxscore.models.score_driven.nesting import nested_models
 from jaxscore.models.score_driven.static_fit import start_from_static_fit
@@ -285,3 +285,16 @@ class ScoreDriven(Model):
         values = checked_values(self, params, "params", whole=True)
         found = asymptotics.constants(self, {n: np.float64(v) for n, v in values.items()})
         return {name: float(value) for name, value in found.items()}
+
+    @precision()
+    def stationary_moments(self, params: Any) -> stationary.Moments:
+        """The unconditional mean, variance, skewness and kurtosis. Not finite where none exists.
+
+        It covers a law on the real line whose `loc` or log `scale` has stationary dynamics.
+        """
+        return stationary.moments(self, params)
+
+    @precision()
+    def acf(self, params: Any, lags: int = 20) -> np.ndarray:
+        """The autocorrelations at lags 0 to `lags`, for a moving `loc` on the real line."""
+        return stationary.acf(self, params, lags)
