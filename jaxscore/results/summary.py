@@ -6,7 +6,7 @@ import html
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
@@ -77,6 +77,10 @@ def number(value: float, digits: int = 5) -> str:
     return "NaN" if math.isnan(value) else f"{value:#.{digits}g}".rstrip(".")
 
 
+def _numbers(values: Any) -> str:
+    return ", ".join(number(value, 4) for value in np.atleast_1d(values))
+
+
 def _estimate_table(values: pd.Series, errors: np.ndarray) -> pd.DataFrame:
     z, half = values / errors, 1.959963984540054 * errors
     columns = {
@@ -113,6 +117,11 @@ def fit_summary(fit: Estimate, cov: str) -> Summary:
         if jax.eval_shape(model.derived, fit._values):
             derived = fit.derived(cov=cov)
             tables.append(_estimate_table(derived["estimate"], derived["std_error"].to_numpy()))
+        if regimes := model.regime_facts(fit._values):
+            cells = {
+                name: {k: _numbers(v) for k, v in row.items()} for name, row in regimes.items()
+            }
+            tables.append(pd.DataFrame.from_dict(cells, "index"))
         arguments = (fit._values, fit._panel.one(0))
         if model.support.circular:
             measures = goodness_of_fit(model, *arguments)

@@ -58,6 +58,28 @@ def test_both_parametrisations_are_reported_with_standard_errors(separated):
     other = js.evaluate(js.GSMAR(1, 2, parametrization="mean"), params | dict(means["estimate"]), y)
     assert other.loglik == pytest.approx(fit.loglik, abs=1e-9)
     np.testing.assert_allclose(other.std_errors[means.index], means["std_error"], rtol=1e-3)
+    swapped = fit.swap_parametrization()
+    assert (swapped.model, swapped.status) == (other.model, "converged")
+    np.testing.assert_allclose(swapped.params, other.params, rtol=1e-12)
+    np.testing.assert_allclose(swapped.std_errors, other.std_errors, rtol=1e-9)
+    assert swapped.optima["loglik"].equals(fit.optima["loglik"])
+    np.testing.assert_allclose(swapped.swap_parametrization().params, fit.params, rtol=1e-12)
+
+
+def test_a_swap_is_refused_with_a_fixed_level_or_one_parametrisation(separated):
+    y, fit = separated
+    held = js.fit(TWO, y, fixed={"regime1.intercept": 0.0}, start=fit.params, starts=1)
+    with pytest.raises(js.SpecificationError, match=r"holds regime1\.intercept fixed"):
+        held.swap_parametrization()
+    with pytest.raises(js.SpecificationError, match="one parametrization only"):
+        js.evaluate(js.MTD(1, signs=(1,)), {"rho": 0.5}, np.sin(y)).swap_parametrization()
+
+
+def test_the_summary_has_each_regimes_moments_and_root_moduli(separated):
+    lines = js.evaluate(TWO, TRUTH, separated[0]).summary().splitlines()
+    rows = [line.split()[1:] for line in lines if line.startswith(("regime1 ", "regime2 "))]
+    expected = [[0.6, 0, 0.3 / (1 - 0.6**2), 1 / 0.6], [0.4, 3 / 0.7, 1 / (1 - 0.3**2), 1 / 0.3]]
+    np.testing.assert_allclose(np.array(rows, float), expected, rtol=5e-4)
 
 
 def test_a_spike_is_flagged_passed_over_and_still_available():

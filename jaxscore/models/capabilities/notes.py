@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jax import Array
 
+from jaxscore.errors import SpecificationError
 from jaxscore.models.scan import Params, Rows
 
 if TYPE_CHECKING:
@@ -41,3 +42,13 @@ class Notes:
     def limit(self, params: Mapping[str, float]) -> Limit | None:
         """The simpler model toward which these estimates run, if there is one."""
         return None
+
+    def other_parametrization(self, params: Params) -> tuple["Model", Params]:
+        """The same model in its other parameters, each in the place of the one that it replaces.
+
+        The values are NumPy arrays, with an entry for each optimum.
+        """
+        raise SpecificationError(
+            f"{type(self).__name__} has one parametrization only. fit.derived() gives the "
+            "functions of its parameters that it reports."
+        )

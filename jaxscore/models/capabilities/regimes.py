@@ -1,5 +1,7 @@
 """The labels of regimes, for a model whose likelihood is the same under several of them."""
 
+from typing import Any
+
 from jaxscore.models.scan import Params
 
 
@@ -18,3 +20,7 @@ class Regimes:
     def relabellings(self, params: Params) -> list[Params]:
         """All parameters of equal likelihood that differ in labels alone, the given ones first."""
         return [params]
+
+    def regime_facts(self, params: Params) -> dict[str, dict[str, Any]]:
+        """For the summary, a row of named numbers for each regime. A cell may hold a list."""
+        return {}

@@ -49,7 +49,7 @@ class GSMAR(Model):
         shared_ar: Whether all regimes have the same coefficients.
         constraints: A matrix C for each regime, or one if shared: the coefficients are C times
             a shorter free vector.
-        parametrization: "intercept" or "mean". A fit reports the other in `fit.derived()`.
+        parametrization: "intercept" or "mean". `fit.swap_parametrization()` gives the other.
     """
 
     p: int
@@ -310,6 +310,29 @@ class GSMAR(Model):
         overall = moments.stationary_moments(regimes)
         values |= {"mean": overall.mean, "variance": overall.variance}
         return {name: value for name, value in values.items() if name not in self.parameters}
+
+    def regime_facts(self, params: Params) -> dict[str, dict[str, Any]]:
+        with precision():
+            found = _moments(self, params)
+        columns = {
+            "weight": labels.weights(self._layouts, params),
+            "mean": np.asarray(found.regime_means),
+            "stationary variance": np.asarray(found.regime_variances),
+            "root moduli": abs(self.roots(params)),
+        }
+        return {
+            one.prefix.rstrip("."): {name: column[i] for name, column in columns.items()}
+            for i, one in enumerate(self._layouts)
+        }
+
+    def other_parametrization(self, params: Params) -> tuple[Model, Params]:
+        (other,) = {*_LEVELS} - {self.parametrization}
+        model, values = GSMAR(**self.keywords() | {"parametrization": other}), dict(params)
+        for one in self._layouts:
+            pull = 1 - sum(layout.expand(one.matrix, [params[n] for n in one.coefficients]))
+            level = values.pop(one.level)
+            values[one.prefix + other] = level / pull if other == "mean" else level * pull
+        return model, values
 
     @precision()
     def stationary_moments(self, params: Any) -> moments.Moments:
