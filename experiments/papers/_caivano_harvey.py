@@ -10,6 +10,7 @@ import pandas as pd
 
 import jaxscore as js
 from experiments import reference
+from experiments.papers._claims import Claims
 from jaxscore import distributions as dist
 
 LAWS = {
@@ -20,12 +21,16 @@ LAWS = {
 }
 """By the paper's label: the law, and how the reference's ids end."""
 _CLOSE = 1e-4
+# Two points that close in log-likelihood are at most sqrt(2e-4) = 0.014 standard errors apart.
+_CLOSE_ESTIMATES = 0.02
+_CLOSE_ERRORS = 0.02  # relative; the reference's have three digits, from a numerical Hessian
 
 
-class Maxima:
+class Maxima(Claims):
     """Fits the reference's entries from default starts, and compares the maxima."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.rows: dict[str, dict[str, Any]] = {}
 
     def fit(self, entry: str, model: js.Model, **options: Any) -> js.Fit:
@@ -40,17 +45,23 @@ class Maxima:
             "status": fit.status,
             "target": "firm" if known["firm"] else "best seen",
         }
+        if known["firm"]:
+            self.near(f"{entry}: the log-likelihood", fit.loglik, known["loglik"], _CLOSE)
+            for key, error in known["se"].items():
+                # The reference writes a random walk as phi = 1, with omega as its first state.
+                name = key if key in fit.params else key.replace("omega", "initial")
+                estimate, own_error = fit.params[name], fit.std_errors[name]
+                self.near(
+                    f"{entry}: {name}", estimate, known["params"][key], _CLOSE_ESTIMATES * error
+                )
+                self.near(f"{entry}: the error of {name}", own_error, error, _CLOSE_ERRORS * error)
         return fit
 
     def report(self) -> None:
-        """Prints the comparison, and fails if a firm maximum was not reached."""
+        """Prints the comparison, and fails if any claim does."""
         table = pd.DataFrame(self.rows).T.infer_objects()
         print(f"\nMaxima\n{table.to_string(float_format='{:.6f}'.format)}")
-        firm = table[table["target"] == "firm"]
-        missed = firm.index[~(firm["difference"] > -_CLOSE)]
-        print(f"\n{len(firm) - len(missed)} of {len(firm)} firm maxima reached.")
-        if len(missed):
-            raise SystemExit(f"Missed: {', '.join(missed)}")
+        self.settle()
 
 
 def in_notation(fit: js.Fit, names: Mapping[str, str], cov: str | None = None) -> dict[str, float]:
@@ -78,10 +89,18 @@ class Table:
         self.title, self.columns = title, columns.split()
         self.rows: dict[tuple[str, ...], Sequence[str]] = {}
 
-    def add(self, label: str, printed: str, ours: Mapping[str, float]) -> None:
-        """`printed` lists the paper's cells, with - for none. Ours get one more decimal."""
+    def add(
+        self, label: str, printed: str, ours: Mapping[str, float], claims: Claims | None = None
+    ) -> None:
+        """`printed` lists the paper's cells, with - for none. Ours get one more decimal.
+
+        With `claims`, each must agree with ours.
+        """
         cells = (printed.split() + ["-"] * len(self.columns))[: len(self.columns)]
         digits = [len(cell.partition(".")[2]) + 1 if cell != "-" else 3 for cell in cells]
+        for column, cell in zip(self.columns, cells, strict=True):
+            if claims and cell != "-":
+                claims.as_printed(f"{column} of {label}", ours.get(column, np.nan), cell)
         self.rows[label, "paper"] = cells
         self.rows[label, "ours"] = [
             f"{ours[column]:.{n}f}" if column in ours else "-"

@@ -58,9 +58,11 @@ def main() -> None:
         table = Table(
             title, f"kappa+ {'kappa phi delta' if scale else 'lambda'} xi/df zeta logL BIC"
         )
+        heights = {}
         for label, (law, ending) in LAWS.items():
             model = js.ScoreDriven(law, loc=js.RandomWalk(), scale=scale)
             fit = maxima.fit(f"uk_cpi_{span}_{ending}", model)
+            heights[label] = fit.loglik
             estimates, errors = PRINTED[span][label]
             criteria = {"logL": fit.loglik, "BIC": fit.bic / fit.nobs}
             table.add(label, estimates, in_notation(fit, NAMES) | criteria)
@@ -68,6 +70,9 @@ def main() -> None:
             if span == "both" and label != "EGB2a":
                 levels[label] = fit.filtered["loc"].shift(-1)
         table.show()
+        # These hold on any data, since each second law is a case or a limit of the first.
+        for wider, nested in (("EGB2a", "EGB2"), ("EGB2", "Gaussian"), ("t", "Gaussian")):
+            maxima.check(f"{title}: {wider} is above {nested}", heights[wider] >= heights[nested])
     seventies = reference.paper_series("uk_cpi_both_t").loc["1970Q1":"1982Q4"]
     draw("figure-9", "The level of UK inflation, after each quarter's figure", seventies, levels)
     maxima.report()

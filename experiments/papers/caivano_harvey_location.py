@@ -1,6 +1,7 @@
 """Caivano and Harvey (2013), Tables 1 to 4 and Figures 4 to 6: a moving location in US growth."""
 
 import pandas as pd
+from scipy import stats
 
 import jaxscore as js
 from experiments import reference
@@ -113,30 +114,43 @@ def tables(maxima: Maxima) -> dict[tuple[str, str], js.Fit]:
     fits, comparison = {}, Table("Table 4, with the criteria divided by T", "logL AIC BIC")
     for series, title in TITLES.items():
         table = Table(title, "kappa phi omega lambda xi/df zeta sigma b")
+        claims = maxima if series == "us_gdp" else None  # the others are not the paper's data
         for label, (law, ending) in LAWS.items():
             model = js.ScoreDriven(law, loc=js.Dynamics())
             fit = fits[series, label] = maxima.fit(f"{series}_{ending}", model)
             estimates, numerical, asymptotic, criteria = PRINTED[series][label]
             more = {"sigma": standard_deviation(fit), "b": model.constants(fit.params)["b"]}
             if more["b"] < 1:
-                table.add(label, estimates, in_notation(fit, NAMES) | more)
-                table.add(f"{label}, numerical SE", numerical, in_notation(fit, NAMES, "hessian"))
+                table.add(label, estimates, in_notation(fit, NAMES) | more, claims)
+                errors = in_notation(fit, NAMES, "hessian")
+                table.add(f"{label}, numerical SE", numerical, errors, claims)
                 errors = in_notation(fit, NAMES, "asymptotic")
-                table.add(f"{label}, asymptotic SE", asymptotic, errors)
+                gaussian = claims if label == "Gaussian" else None
+                table.add(f"{label}, asymptotic SE", asymptotic, errors, gaussian)
             else:
+                maxima.check(f"{series} {label} is at an edge", fit.status == "boundary")
                 # The score has become a jump, and no standard error is valid.
                 estimated = in_notation(fit, NAMES) | {"sigma": more["sigma"]}
                 table.add(f"{label}, at the Laplace limit", estimates, estimated)
             ours = {"logL": fit.loglik, "AIC": fit.aic / fit.nobs, "BIC": fit.bic / fit.nobs}
-            comparison.add(f"{series} {label}", criteria, ours)
+            comparison.add(f"{series} {label}", criteria, ours, claims)
         table.show()
-    print("\nOur asymptotic errors count how the score depends on the scale and the shapes.")
-    print("The paper's do not, so they differ for all but the Gaussian model.")
+    print("\nThe asymptotic errors differ for all but the Gaussian model; the manual says why.")
     comparison.show()
     return fits
 
 
-def structural_breaks(fits: dict[tuple[str, str], js.Fit]) -> None:
+def normality(fit: js.Fit) -> None:
+    """The text's figures for the Gaussian model of GDP. Its statistic is not reproduced."""
+    errors = reference.paper_series("us_gdp_gaussian") - fit.filtered["loc"]
+    print(
+        f"\nGDP, Gaussian residuals: skewness {stats.skew(errors):.2f} (paper: 0.18), excess "
+        f"kurtosis {stats.kurtosis(errors):.2f} (1.9), Bowman-Shenton "
+        f"{stats.jarque_bera(errors).statistic:.2f} (30.04)"
+    )
+
+
+def structural_breaks(fits: dict[tuple[str, str], js.Fit], maxima: Maxima) -> None:
     """Figures 5 and 6. The estimates stay those of Table 3; the paper does not say if it refits."""
     y = reference.paper_series("us_industrial_production_t")
     after, shares = y.index >= "2010-01", {}
@@ -152,6 +166,9 @@ def structural_breaks(fits: dict[tuple[str, str], js.Fit]) -> None:
     print("\nFigures 5 and 6: the share of the shift that each filter has taken up, by month")
     print(pd.DataFrame(shares).T.round(2).to_string())
     print("The paper: alike at 1 SD; only at 2 SD does the Gaussian filter adapt more quickly.")
+    for label in PLOTTED[1:]:
+        small, large = (shares[k, "Gaussian"][3] - shares[k, label][3] for k in ("1 SD", "2 SD"))
+        maxima.check(f"{label} lags the Gaussian filter, and more at 2 SD", large > abs(small))
 
 
 def main() -> None:
@@ -161,7 +178,8 @@ def main() -> None:
     filters = {label: fits["us_investment", label].filtered["loc"] for label in PLOTTED}
     investment = reference.paper_series("us_investment_t").loc["2000Q1":]
     draw("figure-4", "The location of US investment growth", investment, filters)
-    structural_breaks(fits)
+    normality(fits["us_gdp", "Gaussian"])
+    structural_breaks(fits, maxima)
     maxima.report()
 
 

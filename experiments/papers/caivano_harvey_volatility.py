@@ -42,7 +42,13 @@ def main() -> None:
     fits["A GARCH-t"] = maxima.fit("chf_usd_garch_t", js.GARCH(first=(a**2).mean()), fixed=zero)
     fits["B GARCH-t"] = js.fit(js.GARCH(first=(b**2).mean()), b, fixed=zero)
     for label, fit in sorted(fits.items()):
-        table.add(label, PRINTED.get(label, ""), in_notation(fit, NAMES) | {"logL": fit.loglik})
+        # The paper says neither how it demeans row B nor how it starts GARCH-t.
+        claims = maxima if label in ("A EGB2", "A t") else None
+        ours = in_notation(fit, NAMES) | {"logL": fit.loglik}
+        table.add(label, PRINTED.get(label, ""), ours, claims)
+    for row, best, next_best in (("A", "t", "EGB2"), ("B", "EGB2", "t")):
+        first, second, third = (fits[f"{row} {n}"].loglik for n in (best, next_best, "GARCH-t"))
+        maxima.check(f"row {row} ranks the three models as the paper does", first > second > third)
     table.show()
 
     # As in the paper, each filter is shown on the day of the return that moved it.

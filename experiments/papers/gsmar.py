@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import jaxscore as js
 from experiments import reference
+from experiments.papers._claims import FALSE_ALARMS, Claims, critical_gap
 
 
 def case_model(case: dict[str, Any]) -> tuple[Any, dict[str, float]]:
@@ -26,49 +28,40 @@ def case_model(case: dict[str, Any]) -> tuple[Any, dict[str, float]]:
     return model, {name: values[name] for name in model.parameters}
 
 
-def beside(title: str, fit: js.Fit, printed: list[float]) -> None:
+def beside(title: str, fit: js.Fit, printed: str, claims: Claims) -> None:
     """Prints a fit beside the vignette's estimates, which are in the model's order."""
     print(f"\n{title}: log-likelihood {fit.loglik:.4f}, {fit.status}")
-    table = pd.DataFrame({"ours": fit.params, "std error": fit.std_errors, "vignette": printed})
+    cells = pd.Series(printed.split(), fit.params.index)
+    table = pd.DataFrame({"ours": fit.params, "std error": fit.std_errors, "vignette": cells})
     print(table.round(3).to_string())
+    for name, cell in cells.items():
+        claims.as_printed(f"{title}: {name}", fit.params[name], cell)
 
 
-def spread_examples() -> None:
+def spread_examples(claims: Claims) -> None:
     y = reference.table("ugmar_M10Y1Y.csv")["spread"]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         student = js.fit(js.GSMAR(4, student=2), y)
     print(f"StMAR(4, 2): log-likelihood {student.loglik:.4f}, {student.status}")
     print(*(warning.message for warning in caught))
-    printed = [
-        0.04,
-        1.34,
-        -0.59,
-        0.54,
-        -0.36,
-        0.01,
-        0.06,
-        1.28,
-        -0.36,
-        0.2,
-        -0.15,
-        0.04,
-        9.75,
-        0.19,
-    ]
-    beside("Refitted as G-StMAR(4, 1, 1) (vignette: 182.35)", student.simplify(), printed)
-    printed = [0.13, 0.03, 0.03, 0.05, 2.76, 1.29, -0.4, 0.25, -0.2, 0.51]
-    beside("Shared coefficients (180.02)", js.fit(js.GSMAR(4, 1, 1, shared_ar=True), y), printed)
+    mixed = student.simplify()
+    printed = "0.04 1.34 -0.59 0.54 -0.36 0.01 0.06 1.28 -0.36 0.20 -0.15 0.04 9.75 0.19"
+    beside("Refitted as G-StMAR(4, 1, 1)", mixed, printed, claims)
+    claims.as_printed("its log-likelihood", mixed.loglik, "182.35")
+    first = mixed.model.regime_facts(dict(mixed.params))["regime1"]
+    ours = [first["mean"], first["stationary variance"], *first["root moduli"]]
+    for value, cell in zip(ours, ("0.55", "0.14", "1.16", "1.16", "1.45", "1.45"), strict=True):
+        claims.as_printed("a moment or a root modulus of its regime 1", value, cell)
+
+    shared = js.fit(js.GSMAR(4, 1, 1, shared_ar=True), y)
+    printed = "0.13 0.03 0.03 0.05 2.76 1.29 -0.40 0.25 -0.20 0.51"
+    beside("Shared coefficients", shared, printed, claims)
+    claims.as_printed("their log-likelihood", shared.loglik, "180.02")
 
     constrained = js.fit(js.GSMAR(3, gaussian=2, constraints=[np.eye(3), np.eye(3, 2)]), y)
-    printed = [0.02, 1.25, -0.19, -0.07, 0.01, 0.07, 1.27, -0.32, 0.05, 0.56]
-    beside("GMAR(3, 2) with no third lag in regime 2", constrained, printed)
-    optima = constrained.optima
-    nearest = int(abs(optima[constrained.params.index] - printed).max(axis=1).argmin())
-    if not optima["selected"][nearest]:
-        beside(
-            f"The vignette's is row {nearest} of fit.optima", constrained.optimum(nearest), printed
-        )
+    printed = "0.02 1.25 -0.19 -0.07 0.01 0.07 1.27 -0.32 0.05 0.56"
+    beside("GMAR(3, 2) with no third lag in regime 2", constrained, printed, claims)
 
     opposite = js.fit(js.GSMAR(2, gaussian=2, shared_ar=True, constraints=[[1], [-1]]), y)
     print("\nShared coefficients with ar2 = -ar1 (the vignette prints no estimates)")
@@ -95,7 +88,7 @@ def spikes(y: np.ndarray, hits: int = 4, count: int = 20) -> Iterator[dict[str, 
         }
 
 
-def appendix() -> None:
+def appendix(claims: Claims) -> None:
     """R's random numbers are not ours, so the sample differs and the pattern is what repeats."""
     model = js.GSMAR(2, gaussian=2, conditional=False)
     truth = pd.Series([0.9, 0.4, 0.2, 0.5, 0.7, 0.5, -0.2, 0.7, 0.7], list(model.parameters))
@@ -114,9 +107,18 @@ def appendix() -> None:
             table.loc[f"regime{number} smallest root", name] = abs(roots[0])
     print(f"\nAppendix A, on a sample of our own\n{table.round(5).to_string()}")
     print(f"The highest ({highest.status}) is flagged: {highest.optima['flaw'][0] or 'no'}")
+    ratio, most = 2 * (fit.loglik - rows["truth"].loglik), stats.chi2(len(truth)).isf(FALSE_ALARMS)
+    claims.check(
+        f"the likelihood ratio to the truth, {ratio:.2f}, is 0 to {most:.2f}", 0 <= ratio < most
+    )
+    sound = not fit.optima.loc[fit.optima["selected"], "flaw"].item()
+    claims.check("the appendix's selected maximum is sound", fit.converged and sound)
+    spiked = [one for one in fits if abs(model.roots(one.params)).min() < 1.001]
+    flagged = all(one.optima["flaw"][0] for one in spiked)
+    claims.check("some runs end on a spike, and each of those is flagged", spiked and flagged)
 
 
-def three_regimes() -> None:
+def three_regimes(claims: Claims) -> None:
     model = js.GSMAR(2, gaussian=2, student=1)
     values = [0, 0.5, 0.2, 0.2, 2.4, 0.6, -0.3, 0.5, -1.5, 0.2, 0.3, 1, 6, 0.45, 0.3]
     truth = pd.Series(values, list(model.parameters), float)
@@ -131,9 +133,18 @@ def three_regimes() -> None:
     table = {"truth": truth, "mean estimate": estimates.mean(), "largest |z|": abs(errors).max()}
     print(f"\nThree regimes, 4 series of 10,000: {fits.converged.sum()} converged")
     print(pd.DataFrame(table).round(3).to_string())
+    claims.check("every fit of three regimes converged", fits.converged.all())
+    for name, z in errors.items():
+        largest = abs(z).max(skipna=False)
+        claims.near(f"the largest |z| of {name}", largest, 0, critical_gap(errors.size))
+
+
+def main() -> None:
+    claims = Claims()
+    for part in (spread_examples, appendix, three_regimes):
+        part(claims)
+    claims.settle()
 
 
 if __name__ == "__main__":
-    spread_examples()
-    appendix()
-    three_regimes()
+    main()

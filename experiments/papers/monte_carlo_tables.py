@@ -3,10 +3,13 @@
     python -m experiments.papers.monte_carlo_tables [NAME]... [--directory DIR] [--replications N]
 
 Each study is a file in configs/studies, and printed/ holds the figures that its paper prints.
+The script fails if a cell is further from its figure than Monte Carlo error explains, unless
+printed/not-reproduced.csv lists it; each field there is a regular expression.
 """
 
 import argparse
 import math
+import re
 import tomllib
 import warnings
 from collections.abc import Callable
@@ -18,12 +21,17 @@ import pandas as pd
 from scipy import special
 
 import jaxscore as js
+from experiments.papers._claims import Claims, critical_gap, last_digit
 from jaxscore.results.export import to_markdown
 from jaxscore.studies.config import run_study
 from jaxscore.studies.moments import accuracy
 
 CONFIGS, PRINTED = Path(__file__).parents[2] / "configs/studies", Path(__file__).parent / "printed"
 FAR = 3.0  # standard errors of the difference, beyond which a cell is marked
+MOST_FAILED = 0.01  # of a row's fits, which its figures leave out
+# How often order 2 was chosen in 2,000 replications by an implementation of its own, on each
+# order's own sample. It stands in for Ogata and Shiohama's Table 3, which neither reproduces.
+ORDER_2 = {("(1, 1)", 250, "aic 2"): 0.57, ("(1, 1)", 250, "bic 2"): 0.86}
 
 
 class Figure(NamedTuple):
@@ -81,7 +89,7 @@ def compare(name: str, directory: Path | None = None, **changes: Any) -> pd.Data
         for column, text in printed.loc[design, str(n)].items():
             (ours, error), places = figures[column], len(text.partition(".")[2])
             # The paper's figure is rounded, and has a Monte Carlo error of its own.
-            gap = max(abs(ours - float(text)) - 0.5 * 10.0**-places, 0)
+            gap = max(abs(ours - float(text)) - last_digit(text) / 2, 0)
             both = error * math.sqrt(1 + len(study) / config["replications"])
             rows[design, n, column] = {
                 "printed": text,
@@ -89,9 +97,27 @@ def compare(name: str, directory: Path | None = None, **changes: Any) -> pd.Data
                 "error": error,
                 "places": places + (places > 0),
                 "differs": gap > FAR * both,
+                "gap": gap / both if both else math.inf if gap else 0.0,
                 "failed": study.failures,
+                "replications": len(study),
             }
     return pd.DataFrame.from_dict(rows, "index").rename_axis(["design", "n", None])
+
+
+def check(name: str, cells: pd.DataFrame, claims: Claims) -> None:
+    """Claims that a table's fits converge, and that the cells which are reproduced still are."""
+    patterns = pd.read_csv(PRINTED / "not-reproduced.csv", dtype=str).to_numpy()
+    limit = critical_gap(len(cells))
+    for key, cell in cells.iterrows():
+        label, place = f"{name}, {key}", [name, *map(str, key)]
+        claims.check(
+            f"{label}: few fits fail", cell["failed"] <= MOST_FAILED * cell["replications"]
+        )
+        if not any(all(map(re.fullmatch, pattern, place)) for pattern in patterns):
+            claims.near(f"{label}: the gap in standard errors", cell["gap"], 0, limit)
+        elif share := ORDER_2.get(key):
+            error = math.sqrt(share * (1 - share) * (1 / cell["replications"] + 1 / 2000))
+            claims.near(f"{label}: the share", cell["ours"] / 1000, share, limit * error)
 
 
 def side_by_side(cells: pd.DataFrame) -> pd.DataFrame:
@@ -114,10 +140,13 @@ def main() -> None:
     parser.add_argument("--start", choices=("data", "truth"), help="where each fit starts")
     arguments = parser.parse_args()
     changes = {k: v for k in ("replications", "start") if (v := getattr(arguments, k))}
+    claims = Claims()
     for name in arguments.names or TABLES:
         cells = compare(name, arguments.directory, **changes)
         print(f"### {name}\n\n{to_markdown(side_by_side(cells))}")
         print(f"{(~cells['differs']).sum()} of {len(cells)} cells agree.\n", flush=True)
+        check(name, cells, claims)
+    claims.settle()
 
 
 if __name__ == "__main__":

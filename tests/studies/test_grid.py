@@ -8,6 +8,7 @@ import pytest
 
 import jaxscore as js
 from experiments.papers import monte_carlo_tables as tables
+from experiments.papers._claims import Claims
 from jaxscore.studies import config, grid
 from tests.studies.examples import NORMAL, STANDARD, assert_same, normal
 
@@ -100,6 +101,12 @@ def test_a_row_of_a_papers_table_is_reproduced(name, design):
     assert not cells["failed"].any()
     assert (cells["error"] < 0.15 * cells["ours"]).all()
     assert tables.side_by_side(cells).shape == (1, 5)
+    claims = Claims()
+    tables.check(name, cells, claims)
+    claims.settle()
+    tables.check(name, cells.assign(gap=[0, 0, 0, 5]), claims)
+    with pytest.raises(SystemExit, match="the gap in standard errors, 5"):
+        claims.settle()
 
 
 def test_rows_of_designs_with_one_label_are_refused():
