@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -261,7 +261,7 @@ class GeneralizedGammaVonMises(_Wind):
     """
 
     gamma: Array = parameter(positive)
-    special_cases = (("gamma", 1.0),)
+    special_cases: ClassVar[tuple[tuple[str, float], ...]] = (("gamma", 1.0),)
 
     @property
     def _order(self) -> Array:

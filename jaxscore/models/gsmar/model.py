@@ -314,7 +314,7 @@ class GSMAR(Model):
     def regime_facts(self, params: Params) -> dict[str, dict[str, Any]]:
         with precision():
             found = _moments(self, params)
-        columns = {
+        columns: dict[str, Any] = {
             "weight": labels.weights(self._layouts, params),
             "mean": np.asarray(found.regime_means),
             "stationary variance": np.asarray(found.regime_variances),
@@ -327,7 +327,8 @@ class GSMAR(Model):
 
     def other_parametrization(self, params: Params) -> tuple[Model, Params]:
         (other,) = {*_LEVELS} - {self.parametrization}
-        model, values = GSMAR(**self.keywords() | {"parametrization": other}), dict(params)
+        keywords: dict[str, Any] = self.keywords() | {"parametrization": other}
+        model, values = GSMAR(**keywords), dict(params)
         for one in self._layouts:
             pull = 1 - sum(layout.expand(one.matrix, [params[n] for n in one.coefficients]))
             level = values.pop(one.level)

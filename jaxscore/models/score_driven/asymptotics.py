@@ -124,7 +124,7 @@ class _Filter:
         points = jnp.concatenate([points, pole.probes]) if pole else points
         slopes, following = jax.vmap(jax.jacfwd(outcome, has_aux=True), (None, 0))(inputs, points)
         unresolved = pole.square(slopes[0][count:, 0] - self.phi()) if pole else 0 * z
-        return _Step(weights, following[:count], *(part[:count] for part in slopes), unresolved)
+        return _Step(weights, following[:count], slopes[0][:count], slopes[1][:count], unresolved)
 
     def phi(self) -> Array:
         name, motion = self.model.motions[0]
