@@ -37,6 +37,7 @@ __all__, __getattr__, __dir__ = exports(
         "results.fits": "Fits",
         "results.forecast": "Forecast",
         "results.hypotheses": "lr_test wald_test",
+        "results.multiplier_test": "lm_test",
         "saving": "load",
         "api.selecting": "select",
         "api.simulating": "simulate",

@@ -9,6 +9,8 @@ import jaxscore as js
 from experiments import reference
 from experiments.papers.gsmar import case_model
 
+# uGMAR takes numerical derivatives, and its Hessian is good to about three digits.
+RESIDUALS, STATISTICS, WALD = 1e-7, 1e-6, 1e-3
 VIGNETTE = "gstmar-4-1-1-vignette"
 SAME_AUTOREGRESSION = [
     {f"regime1.{name}": 1, f"regime2.{name}": -1}
@@ -35,6 +37,17 @@ def differences(case: dict[str, Any]) -> tuple[float, float]:
     listed = [tests["normality"], *tests["autocorrelation"], *tests["heteroskedasticity"]]
     ours = fit.diagnostics().set_index("test").loc[list(tests), "statistic"].to_numpy()
     return largest, abs(ours / [test["statistic"] for test in listed] - 1).max()
+
+
+def lag_difference(case: dict[str, Any]) -> float:
+    """The largest difference in a single lag's moment or standard error, in standard errors."""
+    table = evaluated(case).correlogram("residual", lags=12).set_index(["on", "lag"])
+    return max(
+        abs(table.loc[f"residual {kind}", test["lags"]].to_numpy() - theirs).max() / theirs[1]
+        for kind in ("autocorrelation", "heteroskedasticity")
+        for test in case["tests"][kind]
+        for theirs in [(test["last_lag_moment"], test["last_lag_standard_error"])]
+    )
 
 
 def likelihood_ratio() -> Any:
@@ -66,14 +79,25 @@ def numerical_walds(steps: tuple[float, ...]) -> list[float]:
 
 def main() -> None:
     reference.require()
-    print(f"{likelihood_ratio()} (vignette: 4.6695)\n{wald()} (vignette: 15.107)")
+    ratio, exact = likelihood_ratio(), wald()
+    print(f"{ratio} (vignette: 4.6695)\n{exact} (vignette: 15.107)")
+    passed = {
+        "LR": round(ratio.statistic, 4) == 4.6695,
+        "Wald": abs(exact.statistic / 15.107 - 1) < WALD,
+    }
     steps = (2e-6, 4e-6, 5e-6, 6e-6, 7e-6, 2e-5, 5e-5)
     for step, statistic in zip(steps, numerical_walds(steps), strict=True):
         print(f"  with a numerical Hessian of step {step:g}: {statistic:.4f}", flush=True)
     for name, case in cases().items():
         residuals, statistics = differences(case)
-        tested = f", statistics {statistics:.1e}" if "tests" in case else ""
+        passed[f"{name} residuals"], tested = residuals < RESIDUALS, ""
+        if "tests" in case:
+            lags = lag_difference(case)
+            passed[f"{name} statistics"] = statistics < STATISTICS and lags < STATISTICS
+            tested = f", statistics {statistics:.1e}, single lags {lags:.1e}"
         print(f"{name:40} residuals {residuals:.1e}{tested}", flush=True)
+    if failed := [name for name, holds in passed.items() if not holds]:
+        raise SystemExit(f"These differ from uGMAR: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

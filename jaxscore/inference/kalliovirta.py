@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxscore.inference.serial import ChiSquared, lagged
-
-_SMALLEST_EIGENVALUE = 1e-12  # of a matrix scaled to a unit diagonal
+from jaxscore.inference.serial import ChiSquared, Form, lags_of, whitener
 
 
 class Sample(NamedTuple):
@@ -30,10 +28,6 @@ class Moments(NamedTuple):
     """Of function k in the residual k + 1 rows earlier."""
 
 
-def _lags(r: np.ndarray, lags: int) -> np.ndarray:
-    return np.stack([lagged(r, lag) for lag in range(1, lags + 1)], 1)
-
-
 def normality(r: np.ndarray, lags: int) -> Moments:
     """The second, third and fourth moments."""
     return Moments(
@@ -43,26 +37,21 @@ def normality(r: np.ndarray, lags: int) -> Moments:
 
 def autocorrelation(r: np.ndarray, lags: int) -> Moments:
     """Products of residuals."""
-    now, before = r[:, None], _lags(r, lags)
+    now, before = r[:, None], lags_of(r, lags)
     return Moments(now * before, before, now + 0 * before)
 
 
 def heteroskedasticity(r: np.ndarray, lags: int) -> Moments:
     """Products of squared residuals."""
-    now, before = r[:, None], _lags(r, lags)
+    now, before = r[:, None], lags_of(r, lags)
     return Moments((now**2 - 1) * before**2, 2 * now * before**2, 2 * (now**2 - 1) * before)
+
+
+WITH_LAGS = (autocorrelation, heteroskedasticity)
 
 
 def _complete(moments: Moments) -> np.ndarray:
     return np.flatnonzero(~np.isnan(moments.values).any(1))
-
-
-def _whitener(matrix: np.ndarray) -> np.ndarray:
-    """W with W W' the inverse of `matrix`, over the directions in which that is positive."""
-    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1))
-    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-    sound = values > _SMALLEST_EIGENVALUE
-    return vectors[:, sound] / np.sqrt(values[sound]) / scale[:, None]
 
 
 def _covariance(moments: Moments, sample: Sample, scores: np.ndarray) -> np.ndarray:
@@ -72,7 +61,7 @@ def _covariance(moments: Moments, sample: Sample, scores: np.ndarray) -> np.ndar
     information = scores.T @ scores / max(len(scores), 1)
     if len(rows) <= g.shape[1] + scores.shape[1] or not np.isfinite(information).all():
         return np.full((g.shape[1],) * 2, np.nan)
-    white = _whitener(information)
+    white = whitener(information)
     psi = g.T @ sample.scores[rows] / len(rows)
     if sample.slopes is None:
         # The generalised information equality, which holds across a jump too.
@@ -88,7 +77,7 @@ def _covariance(moments: Moments, sample: Sample, scores: np.ndarray) -> np.ndar
 
 def moment_test(
     kind: Callable[[np.ndarray, int], Moments], residuals: np.ndarray, sample: Sample, lags: int = 0
-) -> ChiSquared:
+) -> Form:
     """The test on `residuals`, with the covariance from `sample`: the data, or a simulation."""
     with np.errstate(invalid="ignore", over="ignore"):
         own, moments = kind(residuals, lags), kind(sample.residuals, lags)
@@ -100,6 +89,18 @@ def moment_test(
             covariance = _covariance(moments, sample, sample.scores[rows])
             if not (len(g) and np.isfinite(g).all() and np.isfinite(covariance).all()):
                 break
-            if (white := _whitener(covariance)).shape[1] == df:
-                return ChiSquared(float(((g.sum(0) @ white) ** 2).sum() / len(g)), df, lags)
-    return ChiSquared(math.nan, df, lags)
+            if (white := whitener(covariance)).shape[1] == df:
+                root = white / math.sqrt(len(g))
+                return Form(ChiSquared(float(((g.sum(0) @ root) ** 2).sum()), df, lags), root)
+    return Form(ChiSquared(math.nan, df, lags), np.empty((df, 0)))
+
+
+def last_lag(kind: Callable[[np.ndarray, int], Moments], sample: Sample, lags: int) -> np.ndarray:
+    """The mean of the last function of the test with `lags`, and its standard error."""
+    root = moment_test(kind, sample.residuals, sample, lags).root
+    if not root.size:
+        return np.full(2, np.nan)
+    moments = kind(sample.residuals, lags)
+    g, terms = moments.values[_complete(moments), -1], np.count_nonzero(~np.isnan(sample.residuals))
+    variance = (np.linalg.inv(root)[:, -1] ** 2).sum() / len(g)
+    return np.array([g.mean(), math.sqrt(variance / terms)])

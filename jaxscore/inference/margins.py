@@ -69,6 +69,22 @@ def variances(law: Distribution, y: Array) -> Array:
     return jnp.stack([margin.variance() for margin in margins(law)])
 
 
+def weights(law: Mixture, y: Array) -> Array:
+    """Each regime's probability before the observation."""
+    return jnp.stack(law.weights)
+
+
+def posterior(law: Distribution, y: Array) -> Array:
+    """Each regime's probability given the observation."""
+    return jnp.stack(law.posterior(y))
+
+
+def regime_shares(law: Mixture, y: Array) -> Array:
+    """By regime, moment and column: the regime's mean and its variance, each times its weight."""
+    moments = [jnp.stack([means(part, y), variances(part, y)]) for part in law.components]
+    return weights(law, y)[:, None, None] * jnp.stack(moments)
+
+
 def quantiles(law: Distribution, y: Array, level: Array) -> Array:
     """A quantile of each column. That of an angle lies within half a turn of its mean."""
 

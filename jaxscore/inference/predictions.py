@@ -12,6 +12,7 @@ from jaxscore.backend.batches import in_blocks, rows_of
 from jaxscore.backend.elementary import natively
 from jaxscore.backend.kernels import Kernel
 from jaxscore.distributions.base import Distribution
+from jaxscore.distributions.mixture import Mixture
 from jaxscore.estimation.batch.panel import Panel
 from jaxscore.models.base import Model, Params
 from jaxscore.models.scan import Rows, run
@@ -72,6 +73,10 @@ class Predictions:
     def ready(self) -> np.ndarray:
         """The rows that have a prediction, whether or not they were observed."""
         return np.flatnonzero(self.model.ready(self.rows.y)[: self.length])
+
+    @property
+    def has_regimes(self) -> bool:
+        return isinstance(self.laws, Mixture) and len(self.laws.components) > 1
 
     @cached_property
     def laws(self) -> Distribution:

@@ -90,6 +90,11 @@ def density_slopes(law: Distribution, y: Array) -> Array:
     return _leaf_slopes(lambda moved: moved.logpdf(y), law)
 
 
+def link_slopes(law: Distribution, y: Array) -> Array:
+    """The derivative of each of `links` in those numbers."""
+    return _leaf_slopes(lambda moved: jnp.stack(list(links(moved).values())), law)
+
+
 def _tail_slopes(law: Distribution, y: Array, uniform: Array) -> Array:
     return _leaf_slopes(lambda moved: _log_tails(moved, y, uniform), law)
 

@@ -71,32 +71,29 @@ def _responses(model: Model, params: Params, rows: Rows, changes: Params, pushes
     return fused(jax.vmap(lane, (None, None, 0, 0)))(params, rows, changes, pushes)
 
 
-def responses(
-    predictions: Predictions, changes: np.ndarray, pushes: np.ndarray, slopes: np.ndarray
-) -> np.ndarray:
-    """The change in some functions of each row's law, by row, function and case.
+def responses(predictions: Predictions, changes: np.ndarray, pushes: np.ndarray) -> np.ndarray:
+    """The change in every real number of each row's law, by row, number and case.
 
     Case `i` changes the parameters by `changes[i]`, and pushes the state so that link `j` rises by
-    `pushes[i, t, j]` at row `t`. `slopes[t, f]` is the derivative of function `f` in the law.
+    `pushes[i, t, j]` at row `t`.
     """
-    model, length, parts = predictions.model, predictions.length, []
+    model, length = predictions.model, predictions.length
+    numbers = sum(leaf[0].size for leaf in jax.tree.leaves(_real(predictions.laws)))
+    parts = [np.empty((0, length, numbers))]
     for cases in blocks(len(changes), _LANES):
         padded = np.pad(pushes[cases], ((0, 0), (0, predictions.panel.capacity - length), (0, 0)))
         change = dict(zip(predictions.params, changes[cases].T, strict=True))
-        moved = np.asarray(_responses(model, predictions.params, predictions.rows, change, padded))
-        # A regime of weight 0 has no effect, though its log weight has no finite derivative.
-        moved = np.where((slopes == 0).all(1), 0, moved[:, :length])
-        with np.errstate(invalid="ignore"):
-            parts.append(slopes @ moved.transpose(1, 2, 0))
-    return np.concatenate([np.empty((*slopes.shape[:2], 0)), *parts], -1)[..., : len(changes)]
+        moved = _responses(model, predictions.params, predictions.rows, change, padded)
+        parts.append(np.asarray(moved)[:, :length])
+    return np.concatenate(parts)[: len(changes)].transpose(1, 2, 0)
 
 
-def parameter_slopes(predictions: Predictions, link_count: int, slopes: np.ndarray) -> np.ndarray:
+def parameter_slopes(predictions: Predictions, link_count: int) -> np.ndarray:
     """`responses` to each free parameter."""
     names = list(predictions.params)
     changes = np.eye(len(names))[[names.index(name) for name in predictions.free]]
     pushes = np.broadcast_to(0.0, (len(changes), predictions.length, link_count))
-    return responses(predictions, changes, pushes, slopes)
+    return responses(predictions, changes, pushes)
 
 
 @Kernel

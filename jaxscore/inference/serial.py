@@ -9,6 +9,7 @@ import numpy as np
 _SWITCH = 2.4
 # The share of a regressor's length below which the others are taken to span it.
 _SPANNED = 1e-6
+_SMALLEST_EIGENVALUE = 1e-12  # of a matrix scaled to a unit diagonal
 _LARGEST = 1e150  # whose square is finite
 
 
@@ -18,7 +19,6 @@ class ChiSquared(NamedTuple):
     statistic: float
     df: int
     lags: int = 0
-    note: str = ""
 
     @property
     def pvalue(self) -> float:
@@ -40,80 +40,112 @@ def autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
     return np.array([u[lag:] @ u[:-lag] for lag in range(1, lags + 1)]) / (u @ u)
 
 
-def _terms(u: np.ndarray, lags: int, robust: bool) -> np.ndarray:
-    """Each lag's part of Q or Q*. NaN for a lag at which the series has no pairs or is all 0."""
+def lags_of(values: np.ndarray, lags: int, filler: float = np.nan) -> np.ndarray:
+    """A column for each of lags 1 to `lags`."""
+    return np.stack([lagged(values, lag, filler) for lag in range(1, lags + 1)], 1)
+
+
+def whitener(matrix: np.ndarray) -> np.ndarray:
+    """W with W W' the inverse of `matrix`, over the directions in which that is positive."""
+    if not np.isfinite(matrix).all():
+        return np.full(matrix.shape, np.nan)
+    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    sound = values > _SMALLEST_EIGENVALUE
+    return vectors[:, sound] / np.sqrt(values[sound]) / scale[:, None]
+
+
+class Form(NamedTuple):
+    """A statistic that is `|sums @ root|^2` for some vector of sums."""
+
+    result: ChiSquared
+    root: np.ndarray
+
+
+def _terms(u: np.ndarray, lags: int, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each lag's sum of products, and the weight of its square: 0 if it has no pairs to add."""
     seen = np.flatnonzero(~np.isnan(u))
-    span, terms = seen[-1] - seen[0] + 1, np.full(lags, np.nan)
-    variance = np.mean(u[seen] ** 2)
-    for lag in range(1, lags + 1):
-        products = u[lag:] * u[:-lag]
-        products = products[~np.isnan(products)]
-        # Counting the pairs keeps the size right with gaps, and changes nothing without them.
-        spread = (products**2).sum() if robust else len(products) * variance**2
-        if 0 < spread < math.inf:
-            terms[lag - 1] = (span - lag) / span * products.sum() ** 2 / spread
-    return terms
+    span, products = seen[-1] - seen[0] + 1, u[:, None] * lags_of(u, lags)
+    # Counting the pairs keeps the size right with gaps, and changes nothing without them.
+    pairs, products = (~np.isnan(products)).sum(0), np.where(np.isnan(products), 0, products)
+    with np.errstate(all="ignore"):
+        spread = (products**2).sum(0) if kind == "Q*" else pairs * np.mean(u[seen] ** 2) ** 2
+        share = (span + 2 if kind == "Ljung-Box" else span - np.arange(1, lags + 1)) / span
+        usable = (spread > 0) & (spread < math.inf)
+        return np.where(usable, products.sum(0), 0), np.where(usable, share / spread, 0)
 
 
-def portmanteau(u: np.ndarray, lags: int, *, robust: bool = False) -> ChiSquared:
-    """Box and Pierce's Q, or the Q* of Lobato, Nankervis and Savin (2001). `u` is not centred."""
-    terms = _terms(u, lags, robust)
-    df = int(np.isfinite(terms).sum())
-    return ChiSquared(float(np.nansum(terms)) if df else math.nan, df, lags)
+def portmanteau(u: np.ndarray, lags: int, kind: str = "Q") -> Form:
+    """Box and Pierce's "Q", "Ljung-Box", or the "Q*" of Lobato, Nankervis and Savin (2001).
+
+    `u` is not centred.
+    """
+    sums, weights = _terms(u, lags, kind)
+    df = int(np.count_nonzero(weights))
+    result = ChiSquared(float(weights @ sums**2) if df else math.nan, df, lags)
+    return Form(result, np.diag(np.sqrt(weights))[:, weights > 0])
+
+
+def chosen_sum(terms: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Along the last axis, how many of the terms of Q* the data chooses, and their sum."""
+    penalty = np.where(terms.max(-1, keepdims=True) <= _SWITCH * math.log(n), math.log(n), 2)
+    totals = terms.cumsum(-1)
+    best = np.argmax(totals - penalty * np.arange(terms.shape[-1]), -1, keepdims=True)
+    return best[..., 0] + 1, np.take_along_axis(totals, best, -1)[..., 0]
 
 
 def automatic_portmanteau(u: np.ndarray) -> ChiSquared:
     """Q* at the number of lags, up to the root of the length, that the data chooses."""
     n = int((~np.isnan(u)).sum())
-    terms = _terms(u, math.isqrt(n), robust=True)
-    if np.isnan(terms).all():
+    sums, weights = _terms(u, math.isqrt(n), "Q*")
+    if not len(usable := np.flatnonzero(weights)):
         return ChiSquared(math.nan, 0)
-    penalty = math.log(n) if np.nanmax(terms) <= _SWITCH * math.log(n) else 2
-    best = int(np.argmax(np.where(np.isnan(terms), -np.inf, np.nancumsum(terms - penalty))))
-    return ChiSquared(float(np.nansum(terms[: best + 1])), 1, best + 1)
+    count, total = chosen_sum((weights * sums**2)[usable], n)
+    return ChiSquared(float(total), 1, int(usable[count - 1]) + 1)
 
 
-def _extended(basis: np.ndarray, columns: np.ndarray, most: int) -> np.ndarray:
-    """An orthonormal basis, with up to `most` of the first columns that it does not span."""
-    most += basis.shape[1]
-    for column in columns.T:
-        if basis.shape[1] == most:
+def _extended(basis: np.ndarray, columns: np.ndarray, most: int) -> tuple[np.ndarray, list[int]]:
+    """An orthonormal basis with up to `most` of the first columns that are new, and which."""
+    taken: list[int] = []
+    for i, column in enumerate(columns.T):
+        if len(taken) == most:
             break
         rest = column - basis @ (column @ basis)
         rest -= basis @ (rest @ basis)
         if np.linalg.norm(rest) > _SPANNED * np.linalg.norm(column):
             basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-    return basis
+            taken.append(i)
+    return basis, taken
 
 
-def lagrange_multiplier(scores: np.ndarray, candidates: np.ndarray, lags: int) -> ChiSquared:
-    """What the first `lags` candidates that are new add to the regression of 1 on the scores.
+def lagrange_multiplier(
+    scores: np.ndarray, candidates: np.ndarray, lags: int
+) -> tuple[ChiSquared, list[int]]:
+    """What the first `lags` new candidates add to the regression of 1 on the scores, and which.
 
     At a maximum the scores explain nothing, so this is T times the uncentred R squared.
     """
     # A filter that is not invertible has derivatives that explode.
     if not all((abs(part) < _LARGEST).all() for part in (scores, candidates)):
-        return ChiSquared(math.nan, 0, lags)
-    fitted = _extended(np.empty((len(scores), 0)), scores, scores.shape[1])
-    added = _extended(fitted, candidates, lags)[:, fitted.shape[1] :]
-    if not 0 < added.shape[1] < len(scores) - fitted.shape[1]:
-        return ChiSquared(math.nan, 0, lags)
-    return ChiSquared(float((added.sum(0) ** 2).sum()), added.shape[1], lags)
+        return ChiSquared(math.nan, 0, lags), []
+    fitted = _extended(np.empty((len(scores), 0)), scores, scores.shape[1])[0]
+    basis, taken = _extended(fitted, candidates, lags)
+    added = basis[:, fitted.shape[1] :]
+    if not 0 < len(taken) < len(scores) - fitted.shape[1]:
+        return ChiSquared(math.nan, 0, lags), []
+    return ChiSquared(float((added.sum(0) ** 2).sum()), len(taken), lags), taken
 
 
-def product_skewness(u: np.ndarray) -> float:
-    """The skewness of a sum of products u[t] u[t-j], if the values are independent."""
-    seen = u[~np.isnan(u)]
-    if not 0 < (largest := abs(seen).max()) < math.inf:
-        return math.nan
-    z = seen / largest
-    return float(np.mean(z**3) ** 2 / np.mean(z**2) ** 3 / math.sqrt(len(z)))
+def shape_sums(residuals: np.ndarray) -> np.ndarray:
+    """The skewness and the excess kurtosis, each times the number of residuals."""
+    seen = residuals[~np.isnan(residuals)]
+    if not (np.isfinite(seen).all() and seen.std() > 0):
+        return np.full(2, np.nan)
+    z = (seen - seen.mean()) / seen.std()
+    return np.array([z**2 @ z, z**2 @ z**2 - 3 * len(z)])
 
 
 def bowman_shenton(residuals: np.ndarray) -> ChiSquared:
     """The test of normality by skewness and kurtosis, also named after Jarque and Bera."""
-    seen = residuals[~np.isnan(residuals)]
-    if not (np.isfinite(seen).all() and seen.std() > 0):
-        return ChiSquared(math.nan, 2)
-    z = (seen - seen.mean()) / seen.std()
-    return ChiSquared(len(z) * float(np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
+    total = (shape_sums(residuals) ** 2 / [6, 24]).sum()
+    return ChiSquared(float(total / np.count_nonzero(~np.isnan(residuals))), 2)

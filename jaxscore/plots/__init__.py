@@ -8,7 +8,7 @@ from jaxscore._lazy import exports
 __all__, __getattr__, __dir__ = exports(
     __name__,
     {
-        "checks": "likelihood_profiles residual_panel",
+        "checks": "lag_panels likelihood_profiles residual_panel",
         "densities": "sampling_distributions score_functions stationary_density",
         "directions": "correlogram rose spectrum",
         "fan": "forecast_fan",

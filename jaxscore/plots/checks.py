@@ -60,6 +60,23 @@ def residual_panel(residuals: Table, *, lags: int | None = None) -> Figure:
 
 
 @style.styled
+def lag_panels(table: pd.DataFrame, *, label: str = "Autocorrelation") -> Figure:
+    """A panel for each series in the table from `fit.correlogram`, within 1.96 standard errors."""
+    if not {"on", "lag", "value", "std_error"} <= set(getattr(table, "columns", ())) or table.empty:
+        raise DataError("Pass a table from fit.correlogram(): on, lag, value and std_error.")
+    groups = list(table.groupby("on", sort=False))
+    figure, axes = style.tiled(len(groups), 2, 1.8)
+    for panel, (name, part) in zip(axes, groups, strict=True):
+        style.stems(panel, part.set_index("lag")["value"], None)
+        edges = (part["lag"].to_numpy()[:, None] + [-0.5, 0.5]).ravel()
+        bound = 1.96 * part["std_error"].to_numpy().repeat(2)
+        panel.fill_between(edges, -bound, bound, color=BLUE, alpha=0.2, lw=0, label=style.NULL_BAND)
+        panel.set_title(str(name))
+    figure.supylabel(label, fontsize="medium")
+    return style.legend(figure)
+
+
+@style.styled
 def likelihood_profiles(
     table: pd.DataFrame,
     estimates: Mapping[str, float] | pd.Series,

@@ -1,9 +1,10 @@
 """Figures over time: the data with its filter, moving parameters, and regime probabilities."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -111,8 +112,12 @@ def parameter_paths(
     angles: Angles | str | None = None,
     circular: Collection[str] = (),
     label: str = "One step ahead",
+    shares: Mapping[str, pd.DataFrame] | None = None,
 ) -> Figure:
-    """A panel for each column. Those named in `circular` are directions in the unit `angles`."""
+    """A panel for each column. Those named in `circular` are directions in the unit `angles`.
+
+    `shares` holds, by column, a table of each regime's part in it, on the same rows.
+    """
     table = style.as_table(paths, "Value")
     figure, axes = style.stacked(table.shape[1], max(2.4 - 0.4 * table.shape[1], 1.3))
     for panel, (name, column) in zip(axes, table.items(), strict=True):
@@ -129,6 +134,16 @@ def parameter_paths(
             at, values = style.broken_at_cut(unit, at, _on_axis(values, unit))
             style.direction_ticks(panel.yaxis, unit)
         panel.plot(at, values, color=BLUE, linewidth=0.9, label=label)
+        for i, (regime, share) in enumerate((shares or {}).get(str(name), pd.DataFrame()).items()):
+            look: dict = {
+                "color": COLOURS[1 + i % (len(COLOURS) - 1)],
+                "linestyle": "--",
+                "lw": 0.7,
+            }
+            panel.plot(
+                style.times(table.index), share.to_numpy(), label=f"{regime}'s share", **look
+            )
+            panel.yaxis.set(major_locator=ticker.AutoLocator(), major_formatter="{x:g}")
         panel.set_ylabel(style.with_unit(str(name), unit).replace(" (", "\n("))
     style.time_axis(axes[-1], table.index)
     return style.legend(figure)

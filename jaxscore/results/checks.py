@@ -1,28 +1,21 @@
-"""A fit's residuals and specification tests, as labelled tables."""
+"""A fit's pass over its data, and its residuals as labelled tables."""
 
-import dataclasses
 import warnings
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxscore.backend.elementary import wrap
 from jaxscore.data.wind import CYLINDER
-from jaxscore.errors import DataError, DataWarning, SpecificationError, whole_number
-from jaxscore.estimation.batch.panel import Panel
+from jaxscore.errors import DataWarning, SpecificationError
 from jaxscore.forecasting import simulation
 from jaxscore.inference import margins
-from jaxscore.inference.battery import Battery
 from jaxscore.inference.predictions import Predictions
 from jaxscore.inference.residuals import QuantileResiduals, link_scores
 from jaxscore.models.scan import Rows
 from jaxscore.results.estimate import Estimate
 
 RESIDUALS = ("quantile", "pit", "score", "raw")
-_SCORE_LAGS, _RESIDUAL_LAGS = (5,), (1, 3, 6, 12)
-_FEWEST, _LONGEST_SIMULATION = 10, 10_000_000
 
 
 def predictions(fit: Estimate) -> Predictions:
@@ -76,13 +69,6 @@ def residuals(fit: Estimate, kind: str, seed: int) -> pd.Series | pd.DataFrame:
     return table if fit.model.support.shape else table[kind]
 
 
-def _checked_lags(lags: Any, default: tuple[int, ...], terms: int) -> list[int]:
-    if lags is None:
-        return [count for count in default if count <= terms // 2]
-    counts = lags if isinstance(lags, list) and lags else [lags]
-    return sorted({whole_number("lags", count, 1, terms // 2) for count in counts})
-
-
 def simulated(found: Predictions, length: int, count: int, seed: int) -> list[Rows]:
     """Series from the fitted model, with the data's regressors repeated as often as needed."""
     x = found.panel.unpadded(0).x
@@ -94,40 +80,3 @@ def simulated(found: Predictions, length: int, count: int, seed: int) -> list[Ro
             "parameters, so it has no stationary law."
         )
     return [Rows(y, x) for y in paths]
-
-
-def diagnostics(
-    fit: Estimate, lags: Any, simulate: int | None, estimated: bool, seed: int
-) -> pd.DataFrame:
-    """`Fit.diagnostics`."""
-    found = predictions(fit) if estimated else dataclasses.replace(predictions(fit), free=())
-    terms = len(found.terms)
-    if terms < _FEWEST:
-        raise DataError(
-            f"{fit._data.place} has {terms} usable observations, and the tests need at least "
-            f"{_FEWEST}. Use more data."
-        )
-    lags = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else lags
-    score_lags, residual_lags = (
-        _checked_lags(lags, default, terms) for default in (_SCORE_LAGS, _RESIDUAL_LAGS)
-    )
-    if simulate is not None:
-        whole_number(
-            "simulate, the length of the simulation,", simulate, terms, _LONGEST_SIMULATION
-        )
-    battery = reference = Battery(found, seed)
-    if simulate is not None:
-        panel = Panel.of(fit.model, simulated(found, simulate, 1, seed))
-        reference = Battery(dataclasses.replace(found, panel=panel), seed + 1)
-    names = [f"{name} residual".strip() for name in column_names(fit, "")]
-    rows = [
-        *(
-            (test, f"{name} score", result)
-            for test, name, result in battery.score_tests(score_lags)
-        ),
-        *battery.residual_tests(names, residual_lags, reference),
-    ]
-    return pd.DataFrame(
-        [(test, on, r.lags, r.statistic, r.df, r.pvalue, r.note) for test, on, r in rows],
-        columns=["test", "on", "lags", "statistic", "df", "pvalue", "note"],
-    )

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxscore.backend.kernels import precision
 from jaxscore.errors import ConvergenceWarning, checked_seed, flag, unknown, whole_number
 from jaxscore.inference.sensitivity import invertibility_exponent
-from jaxscore.results import checks, profiles
+from jaxscore.results import checks, correlograms, diagnostics, profiles
 from jaxscore.results.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -55,29 +55,49 @@ class Diagnosable(Estimate):
         *,
         lags: int | Iterable[int] | None = None,
         simulate: int | None = None,
+        bootstrap: int | None = None,
         estimated: bool = True,
         seed: int = 0,
     ) -> pd.DataFrame:
         """One row for each test: `test`, `on`, `lags`, `statistic`, `df`, `pvalue`, `note`.
 
-        On the score of each parameter of the distribution: Q, Q*, automatic Q* and LM. On the
-        quantile residuals: Bowman-Shenton, and Kalliovirta's tests of normality, autocorrelation
-        and heteroskedasticity. A statistic that the data cannot give is NaN. Warns if the filter
-        is not invertible.
+        On the score of each parameter of the distribution: Q, Ljung-Box, Q*, automatic Q* and LM.
+        On the quantile residuals: Bowman-Shenton, and Kalliovirta's tests of normality,
+        autocorrelation and heteroskedasticity. Each statistic is the published one, or NaN if the
+        data cannot give it. Its p-value is not the chi-squared tail, which is often far off: it
+        tests the same sums with the model's own variances. Warns if the filter is not invertible.
 
         Args:
             lags: One number of lags or several. By default 5 for scores, and 1, 3, 6 and 12 for
                 quantile residuals.
             simulate: The length of a simulated series, such as 10,000, from which Kalliovirta's
-                tests take their covariances. By default they take them from the data.
+                statistics take their covariances. By default they take them from the data.
+            bootstrap: A number of series, such as 999, to draw from the fit and refit. Each
+                p-value is then the rank of its statistic among theirs.
             estimated: Whether to allow for the parameters' having been estimated on this data.
                 Pass False for known parameters, or for estimates from other data.
-            seed: Seeds that series, and the residuals of counts.
+            seed: Seeds the simulated series, and the residuals of counts.
         """
-        checked_seed(seed)
-        table = checks.diagnostics(self, lags, simulate, flag("estimated", estimated), seed)
+        seed, estimated = checked_seed(seed), flag("estimated", estimated)
+        table = diagnostics.diagnostics(self, lags, simulate, bootstrap, estimated, seed)
         _checked_exponent(self)
         return table
+
+    @precision()
+    def correlogram(
+        self, of: str = "score", *, lags: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """A row for each series and lag: `on`, `lag`, `value` and its `std_error` under the null.
+
+        Args:
+            of: "score" is the autocorrelation of each parameter's score, and "probability" that
+                of each regime's probability given the observation. "residual" is Kalliovirta's
+                moments, one lag at a time. "partial" is the linear partial autocorrelation of the
+                data, of the quantile residuals and of their squares.
+            lags: The last lag. By default 20.
+            seed: Seeds the residuals of counts.
+        """
+        return correlograms.correlogram(self, of, lags, seed)
 
     @precision()
     def invertibility(self) -> float:
@@ -122,8 +142,8 @@ class Diagnosable(Estimate):
         """A matplotlib figure. docs/plots.md gives the options of each kind.
 
         The kinds are "fit" (the data, with the predicted mean and a band), "parameters",
-        "regimes", "moments", "density", "diagnostics", "profile" and "slice", and for directions
-        "correlogram", "spectrum" and "rose".
+        "regimes", "moments", "density", "diagnostics", "histogram", "lags", "profile" and "slice",
+        and for directions "correlogram", "spectrum" and "rose".
         """
         # Here, so that fitting does not import matplotlib.
         from jaxscore.results.figures import draw

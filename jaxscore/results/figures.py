@@ -26,7 +26,7 @@ from jaxscore.numerics.partial_correlations import partial_determinants
 from jaxscore.plots import checks as check_plots
 from jaxscore.plots import densities, series
 from jaxscore.plots import directions as direction_plots
-from jaxscore.results import checks
+from jaxscore.results import checks, correlograms
 from jaxscore.results.diagnosable import Diagnosable
 from jaxscore.results.periodogram import periodogram_table
 
@@ -45,20 +45,8 @@ def _in_units(fit: Diagnosable, values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, data.index, names)
 
 
-def _weights(law: Mixture, y: Array) -> Array:
-    return jnp.stack(law.weights)
-
-
-def _posterior(law: Distribution, y: Array) -> Array:
-    return jnp.stack(law.posterior(y))
-
-
 def _by_regime(fit: Diagnosable, values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, fit._data.index).rename(columns=lambda i: f"Regime {i + 1}")
-
-
-def _has_regimes(found: Predictions) -> bool:
-    return isinstance(found.laws, Mixture) and len(found.laws.components) > 1
 
 
 def _moving(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +59,7 @@ def _fit(fit: Diagnosable, level: float = 0.9) -> Figure:
     ends = [
         found.at(found.ready, margins.quantiles, np.full(found.length, p)) for p in (tail, 1 - tail)
     ]
-    weights = _by_regime(fit, found.at(found.ready, _weights)) if _has_regimes(found) else None
+    weights = _by_regime(fit, found.at(found.ready, margins.weights)) if found.has_regimes else None
     y, location, lower, upper = (_in_units(fit, v) for v in (_with_density(fit), centres, *ends))
     return series.filtered_location(
         y,
@@ -103,9 +91,12 @@ def _parameters(fit: Diagnosable) -> Figure:
 
 def _regimes(fit: Diagnosable) -> Figure:
     found = checks.predictions(fit)
-    if not _has_regimes(found):
+    if not found.has_regimes:
         raise SpecificationError(f"{fit.model!r} has no regimes. Use fit.plot('parameters').")
-    weights, posterior = found.at(found.ready, _weights), found.at(found.terms, _posterior)
+    weights, posterior = (
+        found.at(found.ready, margins.weights),
+        found.at(found.terms, margins.posterior),
+    )
     return series.regime_probabilities(_by_regime(fit, weights), _by_regime(fit, posterior))
 
 
@@ -114,16 +105,21 @@ def _moments(fit: Diagnosable) -> Figure:
     table: dict[str, np.ndarray] = {}
     means = _in_units(fit, found.at(found.ready, margins.means))
     variances, columns = found.at(found.ready, margins.variances), fit.model.support.columns
+    shares = found.at(found.ready, margins.regime_shares) if found.has_regimes else None
+    parts: dict[str, pd.DataFrame] = {}
     for i, domain in enumerate(columns):
         if domain.circular:
             names = "Mean direction", "Circular variance"
         else:
             names = ("Mean speed", "Variance of speed") if i else ("Mean", "Variance")
         table |= {names[0]: means.iloc[:, i].to_numpy(), names[1]: variances[:, i]}
+        if shares is not None and not domain.circular:
+            parts |= {n: _by_regime(fit, shares[:, :, j, i]) for j, n in enumerate(names)}
     return series.parameter_paths(
         pd.DataFrame(table, means.index),
         angles=fit._data.angles,
         circular=["Mean direction"],
+        shares=parts,
         label=f"One-step-ahead moments of {', '.join(map(str, means))}",
     )
 
@@ -193,6 +189,21 @@ def _density(fit: Diagnosable, seed: int = 0) -> Figure:
 
 def _diagnostics(fit: Diagnosable, lags: int | None = None, seed: int = 0) -> Figure:
     return check_plots.residual_panel(fit.residuals("quantile", seed=seed), lags=lags)
+
+
+def _histogram(fit: Diagnosable, seed: int = 0) -> Figure:
+    table = pd.DataFrame(fit.residuals("quantile", seed=seed)).dropna()
+    table.columns = [
+        f"{name} quantile residual".strip().capitalize() for name in checks.column_names(fit, "")
+    ]
+    at = np.linspace(min(table.min().min(), -4), max(table.max().max(), 4), _GRID)
+    normal = pd.DataFrame({"Standard normal": np.exp(-(at**2) / 2) / np.sqrt(2 * np.pi)}, at)
+    return densities.stationary_density(table, [normal] * table.shape[1])
+
+
+def _lags(fit: Diagnosable, of: str = "score", lags: int | None = None, seed: int = 0) -> Figure:
+    table = fit.correlogram(of, lags=lags, seed=seed)
+    return check_plots.lag_panels(table, label=correlograms.KINDS[of][1])
 
 
 def _profile(
@@ -269,6 +280,8 @@ _KINDS: dict[str, Callable[..., Figure]] = {
     "moments": _moments,
     "density": _density,
     "diagnostics": _diagnostics,
+    "histogram": _histogram,
+    "lags": _lags,
     "profile": _profile,
     "slice": _slice,
     "correlogram": _correlogram,

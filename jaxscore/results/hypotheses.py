@@ -20,7 +20,7 @@ from jaxscore.errors import (
 from jaxscore.inference.serial import ChiSquared
 from jaxscore.results.estimate import Estimate
 
-_SAME_LOGLIK = 1e-4
+SAME_LOGLIK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class HypothesisTest:
         return f"{self.name}: {self.statistic:.5g}, df {self.df}, p-value {self.pvalue:.4g}"
 
 
-def _check_fit(role: str, fit: Any) -> None:
+def check_fit(role: str, fit: Any, stacklevel: int = 3) -> None:
+    """Refuses what cannot be tested, and warns of a fit that is not at a maximum."""
     if not isinstance(fit, Estimate):
         raise SpecificationError(
             f"{role} must be one fit, from js.fit or fits[name], not {type(fit).__name__}."
@@ -45,7 +46,7 @@ def _check_fit(role: str, fit: Any) -> None:
         raise SpecificationError(f"{role} has no finite log-likelihood, so it cannot be tested.")
     if not fit.converged and fit.status != "evaluated":
         message = f"{role} has the status {fit.status!r}, and the test holds only at a maximum."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
 
 
 def _modelled(fit: Estimate) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +98,8 @@ def lr_test(
             laws with `df` - 1 and `df` degrees of freedom (Chernoff, 1954).
         df: The number of restrictions. By default, the difference in free parameters.
     """
-    _check_fit("restricted", restricted)
-    _check_fit("full", full)
+    check_fit("restricted", restricted)
+    check_fit("full", full)
     _check_same_data(restricted, full)
     if df is None and full.nparams <= restricted.nparams:
         raise SpecificationError(
@@ -108,7 +109,7 @@ def lr_test(
         )
     df = whole_number("df", full.nparams - restricted.nparams if df is None else df, 1)
     statistic = 2 * (full.loglik - restricted.loglik)
-    if statistic < -2 * _SAME_LOGLIK:
+    if statistic < -2 * SAME_LOGLIK:
         message = (
             f"The full fit's log-likelihood, {full.loglik:.4f}, is below the restricted one's, "
             f"{restricted.loglik:.4f}. Either the models are not nested, or the full fit is not at "
@@ -162,7 +163,7 @@ def wald_test(fit: Estimate, A: Any, c: Any = 0.0, *, cov: str = "hessian") -> H
         c: A value for each restriction, or one for all.
         cov: The kind of covariance, as in `fit.cov`.
     """
-    _check_fit("fit", fit)
+    check_fit("fit", fit)
     table, target = _restrictions(fit, A), _numbers("c", c, 1)
     if len(target) not in (1, len(table)):
         raise SpecificationError(f"c has {len(target)} values, but A has {len(table)} rows.")

@@ -75,6 +75,24 @@ def test_moments_parameters_and_the_diagnostic_panel(returns):
     np.testing.assert_allclose(tops, [(r**2).autocorr(lag) for lag in range(1, 6)], atol=0.01)
 
 
+def test_lags_are_drawn_in_their_band_and_residuals_against_the_normal(returns):
+    table = returns.correlogram("residual", lags=4).iloc[4:]
+    stems, band = finished(returns.plot("lags", of="residual", lags=4)).axes[1].collections
+    np.testing.assert_allclose([segment[1, 1] for segment in stems.get_segments()], table["value"])
+    assert band.get_paths()[0].vertices[:, 1].max() == 1.96 * table["std_error"].max()
+    (axes,) = finished(returns.plot("histogram")).axes
+    at, density = line(axes, "Standard normal").T
+    np.testing.assert_allclose(density, stats.norm.pdf(at))
+
+
+def test_the_regimes_shares_add_up_to_the_mean(mixture):
+    means, variances = finished(mixture.plot("moments")).axes
+    shares = [line(means, f"Regime {i}")[:, 1] for i in (1, 2)]
+    np.testing.assert_allclose(sum(shares), means.lines[0].get_ydata())
+    expected = 3 * mixture.filtered["regime2.weight"]
+    np.testing.assert_allclose(line(variances, "Regime 2")[:, 1], expected)
+
+
 def test_a_moment_that_does_not_exist_is_said_so():
     fit = js.evaluate(BETA_T.model, BETA_T.params | {"df": 0.9}, np.sin(np.arange(50)))
     assert [axes.texts[0].get_text() for axes in fit.plot("moments").axes] == ["Does not exist"] * 2

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import jaxscore as js
 from experiments.papers import residual_tests
@@ -84,6 +84,61 @@ def test_wald_of_two_restrictions_and_with_a_fixed_parameter(restricted, full):
     assert js.wald_test(restricted, [[1]], 2) == js.wald_test(restricted, [[0, 1]], 2)
     with pytest.raises(js.SpecificationError, match="loc has no standard error: it is fixed"):
         js.wald_test(restricted, {"loc": 1})
+
+
+def test_lm_of_a_normal_mean_and_of_normality(restricted, full):
+    test = js.lm_test(restricted)
+    expected = 200 * Y.mean() ** 2 / np.mean(Y**2)
+    assert (test.statistic, test.df) == pytest.approx((expected, 1), rel=0.01)
+    test = js.lm_test(full, "moments")
+    assert (test.statistic, test.pvalue) == pytest.approx(tuple(stats.jarque_bera(Y)), rel=0.01)
+
+
+def test_lm_of_symmetry_against_a_wider_model():
+    """At xi = zeta = 1 the EGB2 is the logistic law, whose scores and information are known."""
+    fit = js.evaluate(js.ScoreDriven(dist.SymmetricEGB2), {"loc": 0.2, "scale": 1.1, "xi": 1}, Y)
+    wider, b = js.ScoreDriven(dist.EGB2), special.expit((Y - 0.2) / 1.1)
+    # Only the odd scores matter: those of the location, and of xi less zeta.
+    odd = np.array([(2 * b - 1).sum(), special.logit(b).sum()])
+    information = 200 * np.array([[1 / 3, 1], [1, np.pi**2 / 3]])
+    expected = odd @ np.linalg.solve(information, odd) - odd[0] ** 2 / information[0, 0]
+    test = js.lm_test(fit, wider, at={"zeta": "xi"})
+    assert (test.statistic, test.df) == pytest.approx((expected, 1), rel=0.02)
+    for at, cause in (({"zeta": 2}, "not the same model"), (None, "no value for: zeta")):
+        with pytest.raises(js.SpecificationError, match=cause):
+            js.lm_test(fit, wider, at=at)
+
+
+def test_lm_of_the_von_mises_law_is_the_score_test_of_the_wider_exponential_family():
+    y = np.random.default_rng(0).vonmises(1, 2, 600) + np.r_[np.zeros(540), np.full(60, 2.0)]
+    fit = js.fit(CIRCULAR.model, y, fixed={"loc.phi": 0, "loc.kappa": 0}, angles="radians")
+    terms = lambda e: np.array([np.cos(e), np.sin(e), np.cos(2 * e), np.sin(2 * e)])  # noqa: E731
+    grid = np.linspace(-np.pi, np.pi, 200, endpoint=False)
+    weights = special.softmax(fit.params["concentration"] * np.cos(grid))
+    gap = terms(y - fit.params["loc.omega"]).mean(1) - terms(grid) @ weights
+    expected = 600 * gap @ np.linalg.solve(np.cov(terms(grid), aweights=weights, bias=True), gap)
+    test = js.lm_test(fit, "harmonics")
+    assert (test.statistic, test.df) == pytest.approx((expected, 2), rel=0.02)
+    with pytest.raises(js.SpecificationError, match="not identified"):
+        js.lm_test(fit)
+    assert js.lm_test(fit, free="loc.kappa").df == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "no restriction"),
+        ({"against": "moment"}, "Did you mean 'moments'"),
+        ({"against": "harmonics"}, "for directions"),
+        ({"against": 3}, "must be a model"),
+        ({"against": CIRCULAR.model}, "regressors and support"),
+        ({"free": "loc"}, "Unknown fixed parameter"),
+        ({"at": {"loc": 0}}, "wider model"),
+    ],
+)
+def test_bad_lm_tests(full, options, cause):
+    with pytest.raises(js.SpecificationError, match=cause):
+        js.lm_test(full, **options)
 
 
 def test_directions_are_the_same_after_whole_turns():

@@ -1,0 +1,84 @@
+"""A few points of each row's law, evenly spaced in the quantile residual, for expectations."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxscore.backend.elementary import wrap
+from jaxscore.distributions.base import Distribution
+from jaxscore.inference import margins
+from jaxscore.inference.predictions import each
+
+_POINTS, _REACH = 48, 5.7  # a normal's eighth moment has under 0.02% beyond that
+_SPEEDS = 6  # Gauss-Hermite points, which are exact for that moment
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Grid(NamedTuple):
+    """By row and point. `residuals` has a last axis for the data's columns."""
+
+    y: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
+
+
+def _nodes(law: Distribution) -> tuple[Array, Array, Array]:
+    """The first column's own quadrature rule, about the point from which its PIT is measured."""
+    margin = margins.margins(law)[0]
+    points, masses = margin.nodes()
+    if not margin.support.circular:
+        return points, masses, 0 * masses[0]
+    return wrap(points - margin.mean()), masses, margin.mean()
+
+
+def _quantiles(points: np.ndarray, masses: np.ndarray, r: np.ndarray, discrete: bool) -> np.ndarray:
+    """By row, where the residual is `r`. A law's own `quantile` may cost a search at each point."""
+    from scipy.special import ndtr, ndtri
+
+    rows, order = np.arange(len(points))[:, None], np.argsort(points, 1, kind="stable")
+    points, masses = points[rows, order], np.nan_to_num(masses[rows, order])
+    below = masses.cumsum(1)
+    with np.errstate(invalid="ignore"):
+        below = np.nan_to_num((below if discrete else below - masses / 2) / below[:, -1:])
+    # One search serves all rows, once each has a range of its own.
+    after = np.searchsorted((below + 2 * rows).ravel(), ndtr(r) + 2 * rows) - rows * below.shape[1]
+    before, after = (np.clip(at, 0, below.shape[1] - 1) for at in (after - 1, after))
+    if discrete:
+        return points[rows, after]
+    low, high = (ndtri(np.clip(below[rows, at], 1e-15, 1 - 1e-15)) for at in (before, after))
+    share = np.clip((r - low) / np.maximum(high - low, 1e-12), 0, 1)
+    return points[rows, before] + share * (points[rows, after] - points[rows, before])
+
+
+def _speeds(law: Distribution, directions: Array, levels: Array) -> Array:
+    def given(direction: Array) -> Array:
+        return jax.vmap(law.speed_given(direction).quantile)(levels)  # type: ignore[attr-defined]
+
+    return jax.vmap(given)(directions)
+
+
+def grid(laws: Distribution, numbers: np.ndarray) -> Grid:
+    """The points of the rows `numbers`, whose laws these are.
+
+    Each row's grid is shifted by its own part of a step. So the errors at a jump, such as that
+    between two counts or two regimes, cancel in a sum over rows.
+    """
+    from scipy.special import ndtr
+
+    support, count = laws.support, len(numbers)
+    steps = np.arange(_POINTS) + (numbers[:, None] * _GOLDEN + 0.5) % 1
+    r = _REACH * (2 * steps / _POINTS - 1)
+    weights = np.exp(-(r**2) / 2)
+    points, masses, centres = each(_nodes, laws)
+    y = centres[:, None] + _quantiles(points, masses, r, support.discrete)
+    y, r = wrap(y) if support.columns[0].circular else y, r[..., None]
+    if support.shape:
+        second, shares = np.polynomial.hermite_e.hermegauss(_SPEEDS)
+        speeds = each(_speeds, laws, y, np.tile(ndtr(second), (count, 1)))
+        y = np.stack(np.broadcast_arrays(y[..., None], speeds), -1).reshape(count, -1, 2)
+        r = np.stack(np.broadcast_arrays(r, second), -1).reshape(count, -1, 2)
+        weights = (weights[..., None] * shares).reshape(count, -1)
+    return Grid(np.asarray(y), r, weights / weights.sum(1, keepdims=True))
