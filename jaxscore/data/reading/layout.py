@@ -118,7 +118,7 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         start = request.header
         if (at := time_position(rows[start:], profile)) is not None:
             start += next((i for i, row in enumerate(rows[start:]) if not _is_label(row, at)), 0)
-        names = read_names(request.header - 1, [], start, rows, profile, request)
+        names = read_names([], request.header - 1, start, rows, [], request)
         return Layout(names, start, profile)
     start = next((i for i, row in enumerate(rows) if _is_data(row, profile)), None)
     if start is None:
@@ -146,7 +146,9 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         if data and (at is None or not _is_label(rows[i], at)):
             start = i
             break
-    return Layout(read_names(header, block, start, rows, profile, request), start, profile)
+    first = int(at == 0 or not rows[header][0].strip())
+    held = [i for i in range(first, len(rows[header])) if profile[i : i + 1] != [""]]
+    return Layout(read_names(block, header, start, rows, held, request), start, profile)
 
 
 def time_position(rows: Sequence[Row], profile: list[str]) -> int | None:
@@ -186,7 +188,10 @@ def later_tables(text: str, at: int, separator: str) -> Iterator[tuple[int, int,
         for (begin, names, worded), (_, row, held) in pairwise(lines):
             named = len(filled(names)) >= max(len(filled(row)) - 1, 1) and len(row) > 1
             fits = len(names) - len(row) in ((-1, 0) if separator == " " else (0,))
-            if named and fits and "text" in worded and held & {*VALUES} and not worded & {*VALUES}:
+            plain = "text" in worded and not worded & {*VALUES}
+            # Below a title, numbers with an empty corner are names too.
+            titled = begin > lines[0][0] and not names[0].strip() and bool(row[0].strip())
+            if named and fits and (plain or titled) and held & {*VALUES}:
                 yield blank.start(), begin, " ".join(filled(lines[0][1]))
                 at = begin
                 break

@@ -10,7 +10,7 @@ from jaxscore.data.reading.cells import MISSING, number, tidy
 from jaxscore.data.reading.request import EVERY_COLUMN, Request, listed
 
 # Runs of nines, the weather services' variable wind, and the fill values of binary formats.
-_CODE = re.compile(r"-?99+(\.9+)?|990|-(888+|777+|9998|3276[78])|-?[\d.]+e\+[23]\d")
+_CODE = re.compile(r"-?99+(\.9+)?|990|-(888+|777+|[67]999|9998|3276[78])|-?[\d.]+e\+[23]\d")
 _ABSENCE = re.compile(
     r"[\W_]+|[a-z]\.?/?[a-z]?\.?|x+|(no|not|kein\w*) .*"
     r"|.*(miss|holiday|closed|unknown|unavail|invalid|void|error|blank|empty|fehl|nodata).*"

@@ -51,10 +51,10 @@ def header_among(block: list[int], rows: Sequence[Row], profile: list[str]) -> i
     return next(iter(timed or cornered or worded[:1] * (len(likely) > 1) or likely or wide), None)
 
 
-def _joined(levels: Sequence[Row], width: int) -> Row:
+def _joined(levels: Sequence[Row]) -> Row:
     """Each column's names from top to bottom. An empty upper cell is merged with its left one."""
     columns, last = [], [""] * len(levels)
-    for cells in zip(*((row + [""] * width)[:width] for row in levels), strict=True):
+    for cells in zip(*levels, strict=True):
         last = [cell.strip() or left for cell, left in zip(cells, last, strict=True)]
         columns.append(" ".join(filled(last)) if cells[-1].strip() else "")
     return columns
@@ -62,35 +62,37 @@ def _joined(levels: Sequence[Row], width: int) -> Row:
 
 def _levels(header: int, block: list[int], rows: Sequence[Row], held: list[int]) -> range:
     """The fewest lines about the header that tell the columns `held` apart."""
-    width = len(rows[header])
+    width, first = len(rows[header]), int(0 not in held)
     usable = {i for i in block if not all(map(_UNIT.fullmatch, filled(rows[i][1:])))}
     for count in range(1, _MOST_LEVELS + 1):
         for top in range(header - count + 1, header + 1):
             lines = range(top, top + count)
             if {*lines} <= usable and all(len(rows[i]) == width for i in lines):
-                names = _joined([["", *rows[i][1:]] for i in lines], width)
-                own = [names[i] for i in held if i < width]
+                names = _joined([rows[i][first:] for i in lines])
+                own = [names[i - first] for i in held]
                 if all(own) and len(set(own)) == len(own):
                     return lines
     return range(header, header + 1)
 
 
 def read_names(
-    header: int,
     block: list[int],
+    header: int,
     start: int,
     rows: Sequence[Row],
-    profile: list[str],
+    held: list[int],
     request: Request,
 ) -> Row:
-    """The names, from as many lines as they take, with a note of the lines that were left out."""
-    held = [i for i in range(1, len(rows[header])) if profile[i : i + 1] != [""]]
+    """The names, from as many lines as they take, with a note of the lines that were left out.
+
+    `held` are the columns that need a name of their own.
+    """
     lines = _levels(header, [i for i in block if i < start], rows, held)
     names = list(rows[header])
     if len(lines) > 1:
-        corners = [rows[i][0] for i in lines]
-        corner = next(filter(is_time_name, corners), " ".join(filled(corners)))
-        names = [corner, *_joined([rows[i][1:] for i in lines], len(names) - 1)]
+        first = int(0 not in held)
+        names[first:] = _joined([rows[i][first:] for i in lines])
+        names[0] = next(filter(is_time_name, (rows[i][0] for i in lines)), names[0])
     between = [i for i in range(lines.stop, start) if filled(rows[i]) not in ([], ["#"])]
     # pandas gives the name of the index a line of its own.
     if between and len(last := rows[between[-1]]) > 1 and not filled(last[1:]):

@@ -67,7 +67,10 @@ def _stamps(values: pd.Series) -> pd.DatetimeIndex | None:
     """The times that numbers such as 202401 or 2024013112 spell, with NaT for any that is none."""
     low, high = values.min(), values.max()
     for digits, layout in _STAMPS.items():
-        if low >= 17 * 10 ** (digits - 2) and high < 21 * 10 ** (digits - 2):
+        # Ten digits that begin with 17 are seconds since 1970.
+        if low >= (17 if digits < 10 else 18) * 10 ** (digits - 2) and high < 21 * 10 ** (
+            digits - 2
+        ):
             if (values % 1 != 0).any():
                 return None
             text = values.astype(int).astype(str)

@@ -129,6 +129,12 @@ FACTORS = {
         FRENCH, range(1998, 2001), {"Agric": A[:3], "Soda": B[:3]}, "Copyright", {"header": 75}
     ),
     "French, spaces": Source(FRENCH.replace(",", " "), MONTHS, _FIRST, "several tables"),
+    "portfolios with numbers for names": Source(
+        FRENCH.replace("Agric,Soda", "1,2"),
+        MONTHS,
+        {"1": S, "2": R},
+        options={"header": 42},
+    ),
     "AQR": Source(
         workbook(
             pd.DataFrame([[*row, None, None, None][:3] for row in _AQR]), header=False, index=False

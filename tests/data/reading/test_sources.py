@@ -35,6 +35,11 @@ def test_a_sources_layout_gives_its_table(read, name):
     np.testing.assert_allclose(table, pd.DataFrame(columns), rtol=1e-14)
 
 
+def test_two_rows_of_names_are_joined_in_a_table_without_times(read):
+    table = read("A,,B\ndir,speed,dir\n10,1.5,30\n40,2.5,20\n")
+    assert table.iloc[0].to_dict() == {"A dir": 10, "A speed": 1.5, "B dir": 30}
+
+
 @pytest.mark.parametrize("decimal", [",", None])
 def test_a_workbooks_numbers_do_not_depend_on_the_decimal_mark(read, decimal):
     sheet = pd.DataFrame({"a": [1.101, 2.5, -1e-7], 0.25: [1.101, "2,5", "1.234"]})
