@@ -151,7 +151,7 @@ def _values(frame: pd.DataFrame, names: list[str], cells: Cells, request: Reques
     if not names:
         raise request.refuse("it has no values besides the time.")
     flagged = with_flags(frame, request) if cells.separator == "," else []
-    values = to_numbers(frame[names], flagged, cells.marks, cells.separator, request)
+    values = to_numbers(frame[names], flagged, cells, request)
     for name in names if cells.spellings else ():
         if values[name].dtype.kind == "O":
             values[name] = frame[name].map(lambda cell: cells.spellings.get(cell, cell)).array

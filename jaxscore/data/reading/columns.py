@@ -10,6 +10,7 @@ import pandas as pd
 from jaxscore.data.reading.cells import MISSING, NO_DIRECTION, Number, bearing, number, tidy
 from jaxscore.data.reading.missing import advice, looks_absent, without_codes
 from jaxscore.data.reading.request import EVERY_COLUMN, Request, listed
+from jaxscore.data.reading.text import Cells
 
 _GLANCE = 200
 _OTHER = {".": ",", ",": "."}
@@ -137,7 +138,7 @@ def _unit(read: _Spellings, wanted: bool, faults: list[_Stray]) -> str | None:
     return unit
 
 
-def _mark(read: _Spellings, shown: set[str], separator: str, request: Request) -> str:
+def _mark(read: _Spellings, shown: set[str], source: Cells, request: Request) -> str:
     """The decimal mark of a column. `shown` holds those that the whole table shows."""
     own = Counter(one.mark for one in read.numbers.values() if one.mark)
     if request.decimal or own:
@@ -146,9 +147,15 @@ def _mark(read: _Spellings, shown: set[str], separator: str, request: Request) -
     if not doubtful or len(shown) == 1:
         return min(shown, default=".")
     cell = read.cells[doubtful[0]]
-    usual = "," if separator == ";" else "."
+    usual = "," if source.separator == ";" else "."
+    if not shown and source.spellings and "," in cell:
+        request.notes.append(
+            f"In text such as {cell!r} among a workbook's numbers, ',' was read as parting "
+            "thousands. If it is the decimal mark, pass decimal=','."
+        )
+        return "."
     if not shown and all(usual in read.cells[i] for i in doubtful):
-        if separator == ",":
+        if source.separator == ",":
             return usual
         # Whole numbers among them would suggest that the mark parts thousands.
         if len(doubtful) == len(read.numbers):
@@ -204,12 +211,12 @@ def _grouped(column: pd.Series, mark: str | None) -> np.ndarray | None:
 
 
 def to_numbers(
-    frame: pd.DataFrame, flagged: list[str], marks: frozenset[str], separator: str, request: Request
+    frame: pd.DataFrame, flagged: list[str], source: Cells, request: Request
 ) -> dict[str, np.ndarray | pd.api.extensions.ExtensionArray]:
     """Each column as floats, or as it stands if it is text."""
     done, directions, pending, wanted = {}, {}, {}, request.columns is not None
     faults, notes = list[_Stray](), defaultdict[str, list[str]](list)
-    known = request.decimal or (min(marks) if len(marks) == 1 else None)
+    known = request.decimal or (min(source.marks) if len(source.marks) == 1 else None)
     for name, column in frame.items():
         if name in flagged:
             problem = "Each cell of {} seems to hold a value and a flag, as in +0123,1"
@@ -235,6 +242,6 @@ def to_numbers(
     request.notes += [note.replace("{}", listed(names, 8)) for note, names in notes.items()]
     shown = {one.mark for read in pending.values() for one in read.numbers.values() if one.mark}
     for name, read in pending.items():
-        done[name] = _values(read, _mark(read, shown | marks, separator, request), request)
+        done[name] = _values(read, _mark(read, shown | source.marks, source, request), request)
     done = without_codes({name: done[name] for name in frame if name in done}, request) | directions
     return {name: done[name] if name in done else frame[name].array for name in frame}

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from jaxscore.data.reading.names import header_among, read_names
 from jaxscore.data.reading.request import Request
 from jaxscore.data.reading.rows import JUDGED, VALUES, Row, filled, kind, kinds, split
+from jaxscore.data.reading.times import is_time_name
 
 ONE_COLUMN = "\x1f"  # a separator that no text holds
 _BLANK_THEN_WORDS = re.compile(r'\n[ \t,;|"]*+\n(?=[^\n]*?[^\W\d])')
@@ -128,18 +129,24 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         )
     if request.header == 0:
         return Layout(None, start, profile)
+    at = time_position(rows[start:], profile)
     above = [i for i in reversed(range(start)) if filled(rows[i])]
-    if not above and "date" not in profile and _is_numbering(rows[start], rows[start + 1 :]):
+    cornered = at == 0 and not rows[start][0].strip()
+    numbering = (
+        not above and "date" not in profile and _is_numbering(rows[start], rows[start + 1 :])
+    )
+    if numbering or (cornered and not above):
         request.notes.append(
             "The first row was read as the columns' names. If it is data, pass header=False."
         )
         return Layout(rows[start], start + 1, profile)
+    if above[1:] and _names_only_the_time(rows[above[0]], profile):
+        above = above[1:]
     block = [i for n, i in enumerate(above) if i == above[0] - n]
     header = header_among(block, rows, profile)
     _note_earlier_table(rows[: start if header is None else header], request)
     if header is None:
         return Layout(None, start, profile)
-    at = time_position(rows[start:], profile)
     for i in range(header + 1, start):
         # A damaged or empty first row is data all the same.
         data = {*kinds(rows[i])} & {"date", "number"} or (not filled(rows[i]) and rows[i][1:])
@@ -148,14 +155,20 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
             break
     first = int(at == 0 or not rows[header][0].strip())
     held = [i for i in range(first, len(rows[header])) if profile[i : i + 1] != [""]]
-    return Layout(read_names(block, header, start, rows, held, request), start, profile)
+    return Layout(read_names(above[::-1], header, start, rows, held, request), start, profile)
+
+
+def _names_only_the_time(row: Row, profile: list[str]) -> bool:
+    """Whether a row is the one that pandas writes for its index, below several rows of names."""
+    cells = [cell for cell, usual in zip(row[1:], profile[1:], strict=False) if usual == "number"]
+    return len(cells) > 1 and not filled(cells) and is_time_name(row[0])
 
 
 def time_position(rows: Sequence[Row], profile: list[str]) -> int | None:
     """The column of dates, or the first if it holds years or numbers such as 202401."""
     if "date" in profile:
         return profile.index("date")
-    firsts = [row[0].strip() for row in rows if kinds(row[:1]) == ["number"]]
+    firsts = [row[0].strip() for row in takewhile(filled, rows) if kinds(row[:1]) == ["number"]]
     stamped = len(firsts) > 2 and all(map(_STAMP.fullmatch, firsts))
     return 0 if stamped and firsts in (sorted(firsts), sorted(firsts, reverse=True)) else None
 

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from jaxscore.data.reading.request import Request, find_name, listed
+from jaxscore.data.reading.request import Request, find_name, folded, listed
 
 _MOST_LABELS, _MOST_TRIED = 3, 8
 
@@ -42,12 +42,26 @@ def id_columns(frame: pd.DataFrame, times: pd.Index, request: Request) -> list[s
     return []
 
 
+def _spelled_alike(labels: pd.Series, times: pd.Index, request: Request) -> pd.Series:
+    """The labels, with one spelling for those such as EUR and eur that never share a time."""
+    usual: dict[str, str] = {}
+    spelling = {
+        label: usual.setdefault(folded(label).rstrip("."), label)
+        for label in labels.value_counts().index
+    }
+    slips = [label for label in spelling if spelling[label] != label]
+    if not slips or not pd.MultiIndex.from_arrays([times, labels.map(spelling)]).is_unique:
+        return labels
+    request.notes.append(f"{listed(slips)} was read as {listed([spelling[s] for s in slips])}.")
+    return labels.map(spelling)
+
+
 def widened(table: pd.DataFrame, ids: pd.DataFrame, request: Request) -> pd.DataFrame:
     """A column for each series and each column of numbers. `ids` is indexed by line."""
     if (absent := ids.isna().any(axis=1)).any():
         raise request.refuse(f"this row has no {listed(list(ids))}. Fill it in.", absent.idxmax())
     first, *more = (column.astype(str).str.strip() for _, column in ids.items())
-    labels = first.str.cat(more, sep=" ") if more else first
+    labels = _spelled_alike(first.str.cat(more, sep=" ") if more else first, table.index, request)
     numbers = table.select_dtypes(float).dropna(axis=1, how="all")
     if numbers.empty:
         raise request.refuse("it has no numbers besides the time.")

@@ -60,23 +60,22 @@ def _joined(levels: Sequence[Row]) -> Row:
     return columns
 
 
-def _levels(header: int, block: list[int], rows: Sequence[Row], held: list[int]) -> range:
-    """The fewest lines about the header that tell the columns `held` apart."""
+def _levels(header: int, above: list[int], rows: Sequence[Row], held: list[int]) -> list[int]:
+    """The fewest of the lines about the header that tell the columns `held` apart."""
     width, first = len(rows[header]), int(0 not in held)
-    usable = {i for i in block if not all(map(_UNIT.fullmatch, filled(rows[i][1:])))}
+    usable = {i for i in above if not all(map(_UNIT.fullmatch, filled(rows[i][1:])))}
     for count in range(1, _MOST_LEVELS + 1):
-        for top in range(header - count + 1, header + 1):
-            lines = range(top, top + count)
-            if {*lines} <= usable and all(len(rows[i]) == width for i in lines):
+        for lines in (above[top : top + count] for top in range(len(above))):
+            if header in lines and all(i in usable and len(rows[i]) == width for i in lines):
                 names = _joined([rows[i][first:] for i in lines])
                 own = [names[i - first] for i in held]
                 if all(own) and len(set(own)) == len(own):
                     return lines
-    return range(header, header + 1)
+    return [header]
 
 
 def read_names(
-    block: list[int],
+    above: list[int],
     header: int,
     start: int,
     rows: Sequence[Row],
@@ -85,15 +84,15 @@ def read_names(
 ) -> Row:
     """The names, from as many lines as they take, with a note of the lines that were left out.
 
-    `held` are the columns that need a name of their own.
+    `above` are the lines that are not blank, and `held` the columns that need a name of their own.
     """
-    lines = _levels(header, [i for i in block if i < start], rows, held)
+    lines = _levels(header, [i for i in above if i < start], rows, held)
     names = list(rows[header])
     if len(lines) > 1:
         first = int(0 not in held)
         names[first:] = _joined([rows[i][first:] for i in lines])
         names[0] = next(filter(is_time_name, (rows[i][0] for i in lines)), names[0])
-    between = [i for i in range(lines.stop, start) if filled(rows[i]) not in ([], ["#"])]
+    between = [i for i in range(lines[-1] + 1, start) if filled(rows[i]) not in ([], ["#"])]
     # pandas gives the name of the index a line of its own.
     if between and len(last := rows[between[-1]]) > 1 and not filled(last[1:]):
         names[0] = rows[between.pop()][0] if is_time_name(last[0]) else names[0]
@@ -104,10 +103,10 @@ def read_names(
             f"{listed(shown, 3, str).replace(request.row_word, request.row_word.title(), 1)}, "
             f"between the names and the data, {'were' if shown[1:] else 'was'} left out."
         )
-    if lines.start and _is_level(above := rows[lines.start - 1], len(names)):
+    if lines[0] and _is_level(upper := rows[lines[0] - 1], len(names)):
         request.notes.append(
-            f"The names {listed(list(dict.fromkeys(above[1:])))} on {request.row_word} "
-            f"{lines.start} were left off, since those below tell the columns apart."
+            f"The names {listed(list(dict.fromkeys(upper[1:])))} on {request.row_word} "
+            f"{lines[0]} were left off, since those below tell the columns apart."
         )
     return names
 

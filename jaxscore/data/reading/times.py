@@ -163,14 +163,14 @@ def time_columns(frame: pd.DataFrame, unnamed: set[str], request: Request) -> di
         return {}
     if clocks and clocks[0] in unnamed:
         return {"time": time, "clock": clocks[0]}
-    if parts.get("hour") == time or frame[time].is_unique:
-        return {"time": time}
     if clocks:
-        return {"time": time, "clock": clocks[0]}
-    if "hour" in parts:
-        return {"time": time} | {role: parts[role] for role in ("hour", "minute") if role in parts}
-    numbers = _clock_numbers(frame, time, unnamed)
-    return {"time": time, "clock": numbers} if numbers else {"time": time}
+        within = {"clock": clocks[0]}
+    elif "hour" in parts:
+        within = {role: parts[role] for role in ("hour", "minute") if role in parts}
+    else:
+        within = {"clock": name} if (name := _clock_numbers(frame, time, unnamed) or "") else {}
+    needed = within and parts.get("hour") != time and not frame[time].is_unique
+    return {"time": time} | (within if needed else {})
 
 
 def finest_periods(frame: pd.DataFrame, name: str, request: Request) -> pd.DataFrame:

@@ -60,6 +60,11 @@ MARKETS = {
     "yfinance, three rows": Source(
         "Price,Close,Close,Open,Open\nTicker,AAA,BBB,AAA,BBB\nDate,,,,\n" + _QUOTES, DAYS, _TICKERS
     ),
+    "yfinance, with blank lines": Source(
+        "Price,Close,Close,Open,Open\n\nTicker,AAA,BBB,AAA,BBB\n\nDate,,,,\n" + _QUOTES,
+        DAYS,
+        _TICKERS,
+    ),
     "yfinance, two rows": Source(
         ",Close,Close,Open,Open\n,AAA,BBB,AAA,BBB\n" + _QUOTES, DAYS, _TICKERS
     ),
@@ -130,10 +135,10 @@ FACTORS = {
     ),
     "French, spaces": Source(FRENCH.replace(",", " "), MONTHS, _FIRST, "several tables"),
     "portfolios with numbers for names": Source(
-        FRENCH.replace("Agric,Soda", "1,2"),
+        FRENCH[FRENCH.index(",Agric") :].replace("Agric,Soda", "1,2"),
         MONTHS,
-        {"1": S, "2": R},
-        options={"header": 42},
+        {"1": R, "2": gapped(_WILD)},
+        "several tables",
     ),
     "AQR": Source(
         workbook(

@@ -51,6 +51,13 @@ def test_a_workbooks_numbers_do_not_depend_on_the_decimal_mark(read, decimal):
     }
 
 
+def test_doubtful_text_among_a_workbooks_numbers_draws_a_note(read):
+    book = workbook(pd.DataFrame({"y": [2.5, "1,101"]}), index=False)
+    with pytest.warns(js.DataWarning, match="decimal=','"):
+        assert read(book)["y"].tolist() == [2.5, 1101]
+    assert read(book, decimal=",")["y"].tolist() == [2.5, 1.101]
+
+
 def test_codes_are_noticed_by_column_and_the_advice_keeps_true_values(read):
     with pytest.warns(js.DataWarning) as caught:
         read(BUOY)
@@ -132,6 +139,13 @@ def test_a_long_table_is_not_cut_to_the_first_row_of_each_time(read):
     assert list(read(STATIONS, id="STN", columns="dd")) == ["260", "240"]
     with pytest.warns(js.DataWarning, match="out of order"):
         assert len(read(STATIONS, repeated="keep")) == 2 * len(DIRECTION)
+
+
+def test_a_slip_in_a_label_does_not_split_its_series(read):
+    text = "date,name,y\n" + sources.rows("{0:%F},EUR,{1}\n{0:%F},USD,1", sources.DAYS, sources.A)
+    with pytest.warns(js.DataWarning, match="'eur' was read as 'EUR'"):
+        assert read(text.replace("EUR", "eur", 1))["EUR"].tolist() == sources.A.tolist()
+    assert list(read(text.replace("USD", "eur"), id="name")) == ["EUR", "eur"]
 
 
 def test_an_archive_is_held_to_the_limit_and_its_file_can_be_chosen(read, monkeypatch):
