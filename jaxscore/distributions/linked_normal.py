@@ -78,4 +78,5 @@ class LinkedNormal(Distribution):
         return self._at(jax.random.normal(key, self.batch_shape(shape)))
 
     def nodes(self) -> tuple[Array, Array]:
-        return self._at(_NODES), jnp.asarray(_WEIGHTS)
+        # Copies, since JAX remembers a NumPy array in the precision of its first use.
+        return self._at(_NODES.copy()), jnp.asarray(_WEIGHTS.copy())

@@ -19,6 +19,7 @@ _NODES = np.exp(math.pi / 2 * np.sinh(_STEPS))
 _LOG_WEIGHTS = np.log(_SPACING * math.pi / 2 * np.cosh(_STEPS) * _NODES)
 _DISTANCES = 2.0 ** np.arange(-70, 71)
 _STRETCHES = 4.0 ** np.arange(-28, 12)
+# JAX gets copies of these: it remembers a NumPy array in the precision of its first use.
 
 
 def _heights(log_density: LogDensity, points: Array) -> Array:
@@ -39,8 +40,9 @@ def find_mode(log_density: LogDensity, reach: float = 1e17) -> Array:
 
 def distance_to_drop(log_density: LogDensity, mode: Array, side: float, drop: float) -> Array:
     """How far to one side of the mode the log density stays within `drop`, to a factor of 2."""
-    within = _heights(log_density, mode + side * _DISTANCES) > log_density(mode) - drop
-    return jnp.max(jnp.where(within, _DISTANCES, _DISTANCES[0]))
+    distances = _DISTANCES.copy()
+    within = _heights(log_density, mode + side * distances) > log_density(mode) - drop
+    return jnp.max(jnp.where(within, distances, distances[0]))
 
 
 @jax.custom_jvp
@@ -56,8 +58,8 @@ def _twin_tangent(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 def half_line(log_density: LogDensity, start: Array, width: Array) -> tuple[Array, Array]:
     """Nodes from `start` to infinity in the direction of `width`, and the log mass at each."""
-    nodes = start + width * _NODES
-    frozen = lax.stop_gradient(_heights(log_density, nodes) + _LOG_WEIGHTS)
+    nodes = start + width * _NODES.copy()
+    frozen = lax.stop_gradient(_heights(log_density, nodes) + _LOG_WEIGHTS.copy())
     # Nodes that carry nothing may overflow, which would spoil the derivatives.
     useful = (frozen >= frozen.max() - 70) & (frozen > -jnp.inf)
     nodes = jnp.where(useful, nodes, lax.stop_gradient(nodes[jnp.argmax(frozen)]))
@@ -75,7 +77,8 @@ def log_total(log_masses: Array) -> Array:
 def log_tails(log_density: LogDensity, mode: Array, width: Array, at: Array) -> tuple[Array, Array]:
     """The log mass below and above `at`. The tail away from the mode is integrated directly."""
     upper = at > mode
-    steps = lax.stop_gradient(jnp.where(upper, 1, -1) * (width + abs(at - mode))) * _STRETCHES
+    reach = lax.stop_gradient(jnp.where(upper, 1, -1) * (width + abs(at - mode)))
+    steps = reach * _STRETCHES.copy()
     heights = lax.stop_gradient(_heights(log_density, at + steps))
     # The rule is at its best when scaled to the distance over which the density falls by e.
     within = (heights > heights[0] - 1).sum()

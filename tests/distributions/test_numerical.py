@@ -129,3 +129,11 @@ def test_on_the_circle_whether_flat_or_sharp():
         np.testing.assert_allclose((at - start) % 1, LEVELS, rtol=1e-7)
         np.testing.assert_allclose(np.exp(tails), [LEVELS, 1 - LEVELS], rtol=1e-7)
         assert (mean, variance) == pytest.approx((loc, 1 - rho), rel=1e-6)
+
+
+def test_quadrature_in_one_precision_leaves_the_other_working():
+    peer = stats.vonmises(2.0)
+    for double, tolerance in ((False, 1e-4), (True, 1e-9)):
+        with jax.enable_x64(double):
+            found = float(dist.VonMises(0.0, 2.0).cdf(0.5))
+        assert found == pytest.approx(peer.cdf(0.5), abs=tolerance)
