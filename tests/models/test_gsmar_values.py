@@ -142,5 +142,5 @@ def test_an_order_too_high_for_the_data_is_refused(compilations):
     with pytest.raises(js.DataError, match="order p = 30 is too high for 40 observations"):
         js.fit(js.GSMAR(30), np.random.default_rng(0).normal(size=40))
     with pytest.raises(js.DataError, match="too few observations"):
-        js.fit(SEPARATED.model, np.tile([1.0, np.nan, 2.0, np.nan], 30))
+        js.fit(SEPARATED.model, np.tile([1.0, np.nan], 60) * np.sin(np.arange(120)))
     assert not compilations
