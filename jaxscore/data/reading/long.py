@@ -60,7 +60,7 @@ def widened(table: pd.DataFrame, ids: pd.DataFrame, request: Request) -> pd.Data
     """A column for each series and each column of numbers. `ids` is indexed by line."""
     if (absent := ids.isna().any(axis=1)).any():
         raise request.refuse(f"this row has no {listed(list(ids))}. Fill it in.", absent.idxmax())
-    first, *more = (column.astype(str).str.strip() for _, column in ids.items())
+    first, *more = (ids[name].astype(str).str.strip().str.normalize("NFC") for name in ids)
     labels = _spelled_alike(first.str.cat(more, sep=" ") if more else first, table.index, request)
     numbers = table.select_dtypes(float).dropna(axis=1, how="all")
     if numbers.empty:
