@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
-from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
+from jaxscore.data.series import Observed, Observer
 from jaxscore.distributions.cylinder import WeibullVonMises
 from jaxscore.distributions.von_mises import VonMises
 from jaxscore.errors import DataError, SpecificationError, unknown, whole_number
@@ -40,15 +40,14 @@ _USUAL_LAGS = 20
 
 
 def _read(y: Any, angles: str | None) -> Observed:
-    return Observer(ScoreDriven(VonMises), angles)(y)
+    return Observer(ScoreDriven(VonMises), angles).in_any_order(y)
 
 
 def _read_in_time(y: Any, kind: str, angles: str | None) -> Observed:
     """A series whose autocorrelations of this kind exist."""
     if kind not in directions.KINDS:
         raise unknown("kind", kind, directions.KINDS)
-    data = _read(y, angles)
-    warn_if_out_of_order(data.labels, 3)
+    data = Observer(ScoreDriven(VonMises), angles)(y)
     if abs(directions.resultant(2 * data.rows.y)) > 1 - 1e-15 or data.constant:
         raise DataError(
             f"{data.place} is constant, or takes only two opposite directions, so it has no "

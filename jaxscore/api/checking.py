@@ -14,6 +14,7 @@ from jaxscore.api.fitting import fit
 from jaxscore.api.simulating import simulate
 from jaxscore.backend.elementary import natively
 from jaxscore.backend.kernels import LightKernel, precision
+from jaxscore.data.containers import unpack
 from jaxscore.data.series import Observer
 from jaxscore.errors import (
     ConvergenceWarning,
@@ -65,7 +66,10 @@ def check(model: Model, y: Any = None, params: Any = None, *, x: Any = None) -> 
             "state shape": Verdict(True, "The state keeps its shape from step to step."),
         }
         values = None if params is None else _floats(_settled(model), params)
-        rows = None if y is None else Observer(model)(y, _regressors(model, x, len(y))).rows
+        rows = None
+        if y is not None:
+            y = unpack(y)
+            rows = Observer(model)(y, _regressors(model, x, len(y.values))).rows
         try:
             with _quietly():
                 verdicts |= _run(model, step, values, rows)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.backend.kernels import precision
-from jaxscore.data.series import Observed, Observer, check_estimable, warn_if_out_of_order
+from jaxscore.data.containers import unpack
+from jaxscore.data.series import Observed, Observer, check_estimable
+from jaxscore.data.warning import warn_of
 from jaxscore.errors import ConvergenceWarning, DataError, SpecificationError, unknown
 from jaxscore.estimation.options import Options
 from jaxscore.models.base import Model
@@ -59,7 +61,6 @@ def select(
     data = (_on_common_sample if sample == "common" else _on_own_samples)(listed, data)
     for model in listed:  # last, since the checks of a user's own code compile
         check_model(model)
-    warn_if_out_of_order(data[0].labels, _CALLER)
     fits = [Fit.search(*each, options, progress) for each in zip(listed, data, strict=True)]
 
     columns = ["model", "loglik", "nparams", "nobs", *CRITERIA, "status"]
@@ -95,7 +96,9 @@ def _observed(models: Sequence[Model], y: Any, x: Any, angles: str | None) -> li
             "Rank each kind on its own."
         )
     wanted = any(model.regressors for model in models)
-    data = [Observer(m, angles)(y, x if m.regressors or not wanted else None) for m in models]
+    y, x = unpack(y), None if x is None else unpack(x)
+    data = [Observer(m, angles).read(y, x if m.regressors or not wanted else None) for m in models]
+    warn_of(n for m, one in zip(models, data, strict=True) for n in (*one.notes, one.doubt(m)))
     if len({one.angles.unit if one.angles else "radians" for one in data}) > 1:
         raise DataError(
             f"{data[0].place} is in degrees. A circular model's density is per radian and the "

@@ -100,10 +100,10 @@ def _transformed(table: pd.DataFrame, model: Model, settings: Settings) -> pd.Da
     if (log or order) and any(domain.circular for domain in model.support.columns):
         raise SpecificationError("A model of directions takes neither logs nor differences.")
     if log:
-        for row, column in np.argwhere(table.to_numpy() <= 0)[:1]:
+        for name in table.columns[(table <= 0).any()][:1]:
             problem = "which has no logarithm. If the data holds returns already, take no logs."
-            place = Place(table.columns[column], table.index)
-            raise place.refuse(table.iloc[row, column], row, problem)
+            values = table[name].to_numpy()
+            raise Place(name, table.index).refuse_all(values, values <= 0, problem)
         table = np.log(table)
     for _ in range(order):
         table = table.diff()

@@ -42,11 +42,6 @@ class Place:
             where.setdefault(shown, []).append(position)
         return listing(list(where), lambda value: f"{value} at {self.rows(where[value])}", by="; ")
 
-    def refuse(self, value: Any, position: int, problem: str) -> DataError:
-        """The error for one bad value."""
-        rows = np.arange(position + 1)
-        return self.refuse_all(np.full(len(rows), value), rows == position, problem)
-
     def refuse_all(self, values: Any, bad: np.ndarray, problem: str) -> DataError:
         """The error for the `bad` ones among `values`."""
         return DataError(f"{self} has {self.having(values, bad)}, {problem}")

@@ -1,6 +1,5 @@
 """One checked series: its numbers, and the labels and units to give results back in."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +16,7 @@ from jaxscore.data.times import Timeline, timeline
 from jaxscore.data.units import angle_unit, unit_name
 from jaxscore.data.warning import warn_of
 from jaxscore.data.wind import check_column_order
-from jaxscore.errors import DataError, DataWarning
+from jaxscore.errors import DataError
 from jaxscore.models.base import Model
 from jaxscore.models.scan import Rows
 from jaxscore.parameters.cylinder import cylinder
@@ -132,6 +131,13 @@ class Observer:
         warn_of([*data.notes, data.doubt(self.model)])
         return data
 
+    def in_any_order(self, y: Any) -> Observed:
+        """The checked series, for a statistic to which its times make no difference."""
+        contents = indexed(unpack(y))
+        data = self.read(contents, None, None, Timeline(contents.labels, contents.labels))
+        warn_of([data.doubt(self.model)])
+        return data
+
     def read(self, y: Any, x: Any, name: Any = None, times: Timeline | None = None) -> Observed:
         """The checked series, without a warning. `times` stand in for the labels of `y`."""
         contents = indexed(unpack(y))
@@ -214,14 +220,3 @@ def check_estimable(model: Model, data: Observed, nobs: int, free: int) -> None:
         )
     if data.rows.x is not None:
         check_independent(model, data.rows.x[model.support.observed(data.rows.y)])
-
-
-def warn_if_out_of_order(labels: pd.Index | None, stacklevel: int) -> None:
-    """A filter reads rows as they stand, whatever their dates say."""
-    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and not labels.is_monotonic_increasing:
-        warnings.warn(
-            "The dates are not in increasing order, and rows are read in the order given. "
-            "Call .sort_index() on the data if the oldest should come first.",
-            DataWarning,
-            stacklevel=stacklevel + 1,
-        )

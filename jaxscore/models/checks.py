@@ -50,15 +50,18 @@ def checked_values(model: Model, given: Any, role: str, whole: bool = False) -> 
         raise SpecificationError(
             f"{role} must be a dict of name to value. The names are: {', '.join(model.parameters)}."
         )
-    given, domains = dict(given), model.parameters
+    given, domains, faults = dict(given), model.parameters, []
     for name, value in given.items():
         if name not in domains:
-            raise unknown(f"parameter in {role}", name, domains)
+            faults.append(str(unknown(f"parameter in {role}", name, domains)))
+            continue
         number = np.asarray(value)[()] if hasattr(value, "dtype") else value
         if not (isinstance(number, numbers.Real) and domains[name].admits(number)):
-            raise SpecificationError(f"{name} in {role} must be {domains[name]}, not {number}.")
+            faults.append(f"{name} in {role} must be {domains[name]}, not {number}.")
     if whole and (missing := [name for name in domains if name not in given]):
-        raise SpecificationError(f"{role} has no value for: {', '.join(missing)}.")
+        faults.append(f"{role} has no value for: {', '.join(missing)}.")
+    if faults:
+        raise SpecificationError(" ".join(faults))
     if whole and model.choices:
         raise SpecificationError(
             f"{model!r} leaves {', '.join(model.choices)} to be searched. Settle them in the "

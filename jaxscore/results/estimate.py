@@ -119,7 +119,7 @@ class Estimate(Criteria):
         return self._covariances[kind]
 
     def cov(self, kind: str = "hessian") -> pd.DataFrame:
-        """The covariance of the free parameters: "hessian", "opg", "sandwich" or "asymptotic"."""
+        """Of the free parameters: "hessian", "opg", "sandwich", "expected" or "asymptotic"."""
         matrices, reasons = self._covariance(kind)
         if NO_THEORY in reasons and np.isnan(matrices).all():
             raise SpecificationError(f"There is no such covariance: {NO_THEORY}.")

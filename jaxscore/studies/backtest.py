@@ -14,7 +14,7 @@ from jaxscore.api.panel_search import search_all
 from jaxscore.backend.batches import joined, rows_of
 from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import read_angles
-from jaxscore.data.series import Observed, Observer, warn_if_out_of_order
+from jaxscore.data.series import Observed, Observer
 from jaxscore.errors import (
     DataError,
     DataWarning,
@@ -77,7 +77,6 @@ def backtest(
     every = whole_number("refit_every", refit_every, 1)
     plan = Plan.checked(horizon, paths, seed)
     data = Observer(model, angles)(y, x)
-    warn_if_out_of_order(data.labels, _CALLER)
     if (n := len(data.rows.y)) <= window:
         raise DataError(
             f"{data.place} has {n} observations, so window={window} leaves none to forecast. "

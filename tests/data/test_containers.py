@@ -284,3 +284,13 @@ def test_each_series_finds_its_own_regressors_in_any_layout():
 
 def test_columns_that_polars_has_only_numbered_match_by_position():
     assert sales(Y, pl.DataFrame(np.c_[PRICE, PROMO])).loglik == pytest.approx(SALES_LOGLIK)
+
+
+def test_one_error_names_every_bad_parameter():
+    with pytest.raises(js.SpecificationError, match=r"omega in params.*'gamma'.*df in.*no value"):
+        js.evaluate(GARCH, {"omega": -1, "gamma": 0, "df": 1}, Y)
+
+
+def test_a_mean_direction_does_not_depend_on_times():
+    y = pd.Series(Y, DAYS[np.arange(N) % 7])
+    assert js.circular.mean_direction(y) == pytest.approx(stats.circmean(Y, np.pi, -np.pi))

@@ -7,6 +7,15 @@ from jaxscore.data.grids import MOST_GROWTH, regular_grid
 from jaxscore.data.reading.request import MOST_CELLS, MOST_ROWS, Request
 from jaxscore.data.times import time_order
 
+_STRAY_REPEATS = (
+    "Choose with repeated='first', repeated='last' or repeated='keep'; if the clocks went back, "
+    "give the timezone=."
+)
+_SEVERAL_SERIES = (
+    "Most times have several different rows. If those are several series, name the column that "
+    "tells them apart with id=, or split the file. If each row is a step, pass repeated='keep'."
+)
+
 
 def in_order(table: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataFrame:
     """The rows from oldest to newest, one for each time."""
@@ -16,10 +25,11 @@ def in_order(table: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataF
     if not index.is_unique and request.repeated is None:
         second = int(np.argmax(index.duplicated()))
         first = int(np.argmax(index == index[second]))
+        distinct = ~table.assign(_time=index).duplicated().to_numpy()
+        several = index[distinct].duplicated(keep=False).mean() > 0.5
+        remedy = _SEVERAL_SERIES if several else _STRAY_REPEATS
         raise request.refuse(
-            f"the time {index[second]} is repeated from {request.row_word} {lines[first]}. Choose "
-            "with repeated='first', repeated='last' or repeated='keep'; if the clocks went back, "
-            "give the timezone=.",
+            f"the time {index[second]} is repeated from {request.row_word} {lines[first]}. {remedy}",
             lines[second],
         )
     if request.repeated in ("first", "last"):

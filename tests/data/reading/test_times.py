@@ -76,3 +76,11 @@ def test_weekends_holidays_and_nights_are_not_gaps(read):
     with pytest.warns(js.DataWarning, match="1 absent rows"):
         table = read(pd.Series(0.5, hours.delete(3), name="y").to_csv())
     assert list(table.index) == list(hours)
+
+
+def test_several_series_without_labels_are_not_advised_to_drop_rows(tmp_path):
+    path = tmp_path / "long.csv"
+    path.write_text("date,r\n" + "".join(f"2020-01-0{1 + i % 5},{i / 7}\n" for i in range(10)))
+    with pytest.raises(js.DataError, match="id=") as refusal:
+        js.read(path)
+    assert "'first'" not in str(refusal.value)
