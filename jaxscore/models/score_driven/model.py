@@ -18,7 +18,7 @@ from jaxscore.models.checks import checked_values
 from jaxscore.models.motions.base import FULL_SCALINGS, Drive, Motion
 from jaxscore.models.motions.sum import Sum
 from jaxscore.models.scan import Rows
-from jaxscore.models.score_driven import asymptotics, stationary
+from jaxscore.models.score_driven import asymptotics, forecasts, stationary
 from jaxscore.models.score_driven.effects import check_effects
 from jaxscore.models.score_driven.nesting import nested_models
 from jaxscore.models.score_driven.static_fit import start_from_static_fit
@@ -267,6 +267,11 @@ class ScoreDriven(Model):
             return False
 
         return {name: value for name, value in quantities.items() if not moves(name)}
+
+    def forecast_moments(
+        self, params: Params, state: State, steps: int, x: Array | None
+    ) -> dict[str, Array]:
+        return forecasts.forecast_moments(self, params, state, steps, x)
 
     def information(self, params: Params) -> Array:
         """The asymptotic information of one observation, in the order of `parameters`.
