@@ -26,10 +26,11 @@ def in_order(table: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataF
         second = int(np.argmax(index.duplicated()))
         first = int(np.argmax(index == index[second]))
         distinct = ~table.assign(_time=index).duplicated().to_numpy()
-        several = index[distinct].duplicated(keep=False).mean() > 0.5
+        several = (index[distinct].value_counts() > 1).mean() > 0.5
         remedy = _SEVERAL_SERIES if several else _STRAY_REPEATS
         raise request.refuse(
-            f"the time {index[second]} is repeated from {request.row_word} {lines[first]}. {remedy}",
+            f"the time {index[second]} is repeated from {request.row_word} {lines[first]}. "
+            + remedy,
             lines[second],
         )
     if request.repeated in ("first", "last"):
