@@ -70,7 +70,7 @@ def _recovered(model: js.Model, params: dict[str, float], count: int, seed: int)
     return bool(passed.mean() >= 0.9 and not wrong and coverage >= 0.85)
 
 
-def main(count: int = 40, seed: int = 0) -> None:
+def main(count: int = 40, seed: int = 271) -> None:
     warnings.simplefilter("ignore", js.ConvergenceWarning)
     met = []
     for name, (model, params) in DESIGNS.items():
