@@ -21,7 +21,7 @@ from experiments.papers._processes import ALTERNATIVES, DIRECTION, FIRST, NULLS,
 from jaxscore import distributions as dist
 
 N, LEVEL, BAND = 1000, 0.05, (2.0, 9.0)
-RATES = 250  # at most, in a whole run
+RATES = 250  # about as many as a whole run has
 LEAST_CONVERGED = 0.9
 
 
