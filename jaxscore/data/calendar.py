@@ -45,7 +45,7 @@ def _following(index: Any, count: int) -> tuple[Any, bool]:
         return _dates(index, count)
     if isinstance(index, pd.PeriodIndex):
         return _periods(index, count) if index.is_monotonic_increasing else (None, False)
-    if index.dtype.kind not in "iufm" and isinstance(times := as_times(index), pd.DatetimeIndex):
+    if index.dtype.kind not in "fm" and isinstance(times := as_times(index), pd.DatetimeIndex):
         dates, sure = _dates(times, count) if times.is_monotonic_increasing else (None, False)
         return None if dates is None else labels_like(dates, index), sure
     if index.dtype.kind in "iufm":

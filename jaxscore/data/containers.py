@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.data.labels import as_times, names_time, native
-from jaxscore.data.numbers import listing
+from jaxscore.data.numbers import Place, listing
 from jaxscore.errors import DataError
 
 
@@ -92,6 +92,10 @@ def _from_narwhals(data: Any) -> Any:
             data = pa.chunked_array([data])
         elif hasattr(data, "to_table"):
             data = data.to_table()
+        # Only pandas knows what the numbers of its periods stand for.
+        if isinstance(data, pa.Table) and any("pandas.period" in str(t) for t in data.schema.types):
+            frame = data.to_pandas()
+            return frame.reset_index(drop=not isinstance(frame.index, pd.PeriodIndex))
 
     def column(series: Any) -> pd.Series:
         kind = series.dtype
@@ -148,6 +152,18 @@ def _xarray_unit(array: Any) -> Any:
     return array.data.units if "pint" in _library(array.data) else array.attrs.get("units")
 
 
+def _check_decoded(array: Any) -> None:
+    """Refuses numbers that are still as a netCDF file stores them."""
+    attrs, plain = array.attrs, {"scale_factor": 1, "add_offset": 0}
+    found = [key for key, value in plain.items() if np.any(attrs.get(key, value) != value)]
+    marks = [key for key in ("_FillValue", "missing_value") if key in attrs]
+    if found := found + [key for key in marks if array.isin(attrs[key]).any()]:
+        raise DataError(
+            f"{Place(array.name)} has the attributes {listing(found)}, which have not been applied "
+            "to its values. Decode its Dataset with xarray.decode_cf, or delete them if they have."
+        )
+
+
 def _xarray_columns(array: Any, time: Any, others: list[Any]) -> pd.DataFrame:
     """A row for each time, and a column for each combination of the `others`."""
     array = array.transpose(time, *others, ...)
@@ -165,6 +181,8 @@ def _from_xarray(data: Any) -> Contents:
     if not data.sizes:  # one time that was picked out still carries its date
         dated = [name for name, one in data.coords.items() if one.dtype.kind == "M"]
         data = data.expand_dims(dated[:1]) if dated else data
+    for one in [data] if whole else data.data_vars.values():
+        _check_decoded(one)
     nameless = all(str(name).startswith("dim_") for name in data.dims) and not data.coords
     if whole and (not data.ndim or (nameless and data.ndim > 1)):  # it is no more than an array
         return unpack(data.data)._replace(units={None: _xarray_unit(data)})

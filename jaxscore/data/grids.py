@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 MOST_GROWTH = 10  # a series that filling would lengthen more than this is not a regular one
+# How high the last digits of a time go: quarters; days, weeks or minutes; days of a year.
+_LAST_DIGITS = {10: 4, 100: 59, 1000: 366}
+_BRIEF = 3  # absent rows in a row that may recur by chance
 
 
 def in_zone(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
@@ -43,13 +46,23 @@ def _monthly(times: pd.DatetimeIndex, most: int) -> pd.DatetimeIndex | None:
     return times.union(absent + pd.to_timedelta(days, "D") + (times[0] - times[0].normalize()))
 
 
+def _hardly_ever(slot: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Whether each time's slot in a cycle comes up often, and is nearly always empty."""
+    chances, seen = np.bincount(slot), np.bincount(slot, present)
+    return ((chances >= 3) & (seen < 0.1 * chances))[slot]
+
+
 def _closed(grid: pd.DatetimeIndex, present: np.ndarray) -> np.ndarray:
     """Whether each time is in a part of the day or the week that the series hardly ever has."""
     weekday, minute = grid.day_of_week.to_numpy(), (60 * grid.hour + grid.minute).to_numpy()
-    closed = np.zeros(len(grid), bool)
+    closed, gap = np.zeros(len(grid), bool), np.cumsum(present)
     for slot in (minute, 1440 * weekday + minute):
         chances, seen = np.bincount(slot), np.bincount(slot, present)
-        closed |= ((chances >= 3) & (seen < 0.1 * chances))[slot]
+        closed |= _hardly_ever(slot, present)
+        # Two or three sessions show their nights too, if no time of a long gap is ever there.
+        repeats = seen[seen > 0].min() > 1
+        opened = np.bincount(gap, ((seen > 0) | ((chances < 2) & ~repeats))[slot] & ~present)
+        closed |= ((opened == 0) & (np.bincount(gap, ~present) > _BRIEF))[gap]
     weekend = weekday >= 5
     if {5, 6} <= set(np.unique(weekday)) and not present[weekend].any():
         closed |= weekend
@@ -86,6 +99,29 @@ def _regular_times(index: pd.DatetimeIndex, most: int, always_open: bool) -> pd.
     return grid
 
 
+def spells_a_calendar(numbers: np.ndarray) -> bool:
+    """Whether whole numbers skip ahead as 202452 and 202501 do, or 959 and 1000."""
+    return any(
+        np.ptp(numbers // base) and np.ptp(last := numbers % base) and last.max() <= highest
+        for base, highest in _LAST_DIGITS.items()
+    )
+
+
+def _regular_numbers(index: pd.Index, most: int, always_open: bool) -> pd.Index | None:
+    numbers = index.to_numpy(np.int64)
+    if spells_a_calendar(numbers):
+        return index
+    for unit, per_second in {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}.items():
+        if 1e8 * per_second <= numbers[0] and numbers[-1] < 5e9 * per_second:  # Unix times
+            times = regular_grid(pd.DatetimeIndex(numbers.astype(f"M8[{unit}]")), most, always_open)
+            return None if times is None else pd.Index(times.as_unit(unit).asi8)
+    if (ticks := _grid(numbers, most)) is None:
+        return None
+    # Numbered days, such as a spreadsheet's, have weekends too.
+    weekends = _hardly_ever(np.arange(len(ticks)) % 7, np.isin(ticks, numbers)).any()
+    return index if weekends and not always_open else pd.Index(ticks)
+
+
 def regular_grid(index: pd.Index, most: int, always_open: bool = False) -> pd.Index | None:
     """Increasing times and those absent among them, or None if they are uneven or over `most`.
 
@@ -95,7 +131,6 @@ def regular_grid(index: pd.Index, most: int, always_open: bool = False) -> pd.In
         steps = np.diff(index.asi8)
         return index if (steps == steps[0]).all() else _regular_times(index, most, always_open)
     if index.dtype.kind == "i":
-        ticks = _grid(index.to_numpy(), most)
-        return None if ticks is None else pd.Index(ticks)
+        return _regular_numbers(index, most, always_open)
     steps = np.diff(index)
     return index if np.allclose(steps, steps[:1], rtol=0.2, atol=0) else None

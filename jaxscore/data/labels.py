@@ -13,7 +13,20 @@ _TIME_NAME = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([ T].*)?)?")
 _QUARTER = re.compile(r"\d{4}-?Q[1-4]")
+_YEAR = re.compile(r"(?:1[7-9]|20)\d\d")
 _DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
+# Spellings to write further labels in, which pandas does not guess.
+_UNGUESSED = (
+    "%m/%d/%y",
+    "%d/%m/%y",
+    "%d.%m.%y",
+    "%d-%b-%y",
+    "%b-%y",
+    "%b %Y",
+    "%YM%m",
+    "%G-W%V",
+    "%Y",
+)
 
 
 def names_time(name: Any) -> bool:
@@ -52,11 +65,28 @@ def _parsed(labels: pd.Index, layout: str | None) -> pd.DatetimeIndex | None:
     return None
 
 
+def _as_in_a_file(labels: pd.Index, first: str) -> list[pd.DatetimeIndex]:
+    """The readings of other spellings that `js.read` knows, such as 2024M01 and 31-Jan-24."""
+    from jaxscore.data.reading.dates import is_date, readings  # the reader imports this module
+
+    found = readings(labels.astype(str)) if is_date(first) and not labels.hasnans else []
+    # Only their order tells "Jan 24" from a day of January, or one century from another.
+    return [times for times in found if _YEAR.search(first) or _runs_one_way(times)]
+
+
+def _runs_one_way(labels: pd.Index) -> bool:
+    return labels.is_unique and (labels.is_monotonic_increasing or labels.is_monotonic_decreasing)
+
+
 def _from_text(labels: pd.Index, first: str) -> pd.DatetimeIndex | None:
     if _QUARTER.fullmatch(first) and labels.str.fullmatch(_QUARTER.pattern).all():
         return pd.PeriodIndex(labels, freq="Q").to_timestamp()
+    if _YEAR.fullmatch(first) and labels.str.fullmatch(_YEAR.pattern).all():
+        years = _parsed(labels, "%Y")
+        return years if years is not None and _runs_one_way(years) else None
     layouts = ["ISO8601"] if _ISO.fullmatch(first) else _layouts(first)
     readings = [times for layout in layouts if (times := _parsed(labels, layout)) is not None]
+    readings = readings or _as_in_a_file(labels, first)
     if len(readings) > 1:  # the day or the month may be first: take the more even steps
         readings.sort(key=lambda times: np.ptp(np.diff(times.asi8)) if len(times) > 1 else 0)
     return readings[0] if readings else None
@@ -65,8 +95,8 @@ def _from_text(labels: pd.Index, first: str) -> pd.DatetimeIndex | None:
 def as_times(labels: pd.Index, counts: bool = False) -> pd.Index | None:
     """The times of `labels`, or None if they are not times.
 
-    Numbers are times if `counts`, or if they have a time's name and run one way. Other numbers
-    may be what is left of a table's row numbers after it was sorted.
+    Numbers are times if `counts`, or if they run one way and have a time's name or spell dates.
+    Other numbers may be what is left of a table's row numbers after it was sorted.
     """
     if isinstance(labels, pd.MultiIndex):
         level = _time_level(labels)
@@ -95,17 +125,29 @@ def _time_level(labels: pd.MultiIndex) -> int | None:
     return timed[0] if len(timed) == 1 and names else None
 
 
+def falls_in_parts(labels: pd.Index) -> bool:
+    """Whether labels are the parts of a time, such as a year and a month, newest first."""
+    parts = labels.nlevels > 1 and str(labels.names[0]).lower() in ("year", "date")
+    numbered = parts and all(level.dtype.kind in "iuM" for level in labels.levels)  # type: ignore[attr-defined]
+    return numbered and labels.is_monotonic_decreasing and not labels.is_monotonic_increasing
+
+
 def _from_numbers(labels: pd.Index, counts: bool) -> pd.Index | None:
-    if not (counts or names_time(labels.name)) or not len(labels):
+    if not len(labels):
         return None
-    one_way = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
-    if not (counts or (one_way and labels.is_unique)):
+    named = counts or names_time(labels.name)
+    # Row numbers do not spell dates for long: they would come to a 13th month or a 32nd day.
+    spelled = len(labels) > 31 and str(labels[0]).isdigit() and _layouts(str(labels[0]))
+    if not (counts or ((named or spelled) and _runs_one_way(labels))):
         return None
     if labels.hasnans or (labels.to_numpy(float) % 1).any():
         return pd.Index(labels.to_numpy(float, na_value=np.nan))
     whole = pd.Index(labels.to_numpy(np.int64))
     dates = _from_text(whole.astype(str), str(whole[0])) if _layouts(str(whole[0])) else None
-    return whole if dates is None else dates
+    quarters = whole[0] < 10**6 and (whole % 100).max() == 4 and (whole // 100).nunique() > 1
+    if dates is None or quarters:
+        return whole if named else None
+    return dates
 
 
 def labels_like(times: pd.Index, model: pd.Index) -> pd.Index:
@@ -127,10 +169,22 @@ def labels_like(times: pd.Index, model: pd.Index) -> pd.Index:
         last, own = str(model[-1]), as_times(model, counts=True)
         if _QUARTER.fullmatch(last):
             labels = times.to_period("Q").strftime("%Y-Q%q" if "-" in last else "%YQ%q")
-        for layout in _layouts(last):
-            if own is not None and (own[-50:].strftime(layout) == model[-50:].astype(str)).all():
+        for layout in (*_layouts(last), *_UNGUESSED):
+            if (
+                isinstance(own, pd.DatetimeIndex)
+                and (own[-50:].strftime(layout) == model[-50:].astype(str)).all()
+            ):
                 labels = times.strftime(layout).astype(model.dtype)
     return labels.rename(model.name)
+
+
+def _read_together(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Index] | None:
+    """The times of text in one spelling. A few dates alone may not show that the day is first."""
+    if not first.inferred_type == second.inferred_type == "string":
+        return None
+    if (times := as_times(both := first.append(second).unique())) is None:
+        return None
+    return times[both.get_indexer(first)], times[both.get_indexer(second)]
 
 
 def on_one_clock(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Index] | None:
@@ -138,7 +192,7 @@ def on_one_clock(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Index]
     periods = isinstance(first, pd.PeriodIndex) and isinstance(second, pd.PeriodIndex)
     if periods and first.dtype != second.dtype:
         return None
-    one, other = as_times(first), as_times(second)
+    one, other = _read_together(first, second) or (as_times(first), as_times(second))
     if not (isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex)):
         return None
     if (one.tz is None) != (other.tz is None):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxscore.data.grids import MOST_GROWTH, regular_grid
-from jaxscore.data.labels import as_times, labels_like
+from jaxscore.data.labels import as_times, falls_in_parts, labels_like
 from jaxscore.data.numbers import Place, listing
 from jaxscore.errors import DataError
 
@@ -75,6 +75,9 @@ def _keeps_a_rhythm(times: pd.Index) -> bool:
 
 def timeline(given: pd.Index | None, choices: Mapping[Any, Any], name: Any = None) -> Timeline:
     """Checks labels as `js.read` checks a file's. `choices` may hold its `gaps` and `repeated`."""
+    if given is not None and falls_in_parts(given) and as_times(given) is None:
+        order, note = time_order(given)
+        return Timeline(given, given[order], order, (note,))
     if given is None or (times := as_times(given, choices.get("counts", False))) is None:
         return Timeline(given, given)
     if times.hasnans:
@@ -88,15 +91,20 @@ def timeline(given: pd.Index | None, choices: Mapping[Any, Any], name: Any = Non
                 "Keep one row for each, as with y[~y.index.duplicated()], or give the time zone if "
                 "the clocks went back. For several series in one table, use js.fit_many with id=."
             )
+        remedy = "Drop the copies with y[~y.index.duplicated()]"
+        if times.duplicated(keep=False).mean() > 0.5:
+            remedy = "Most times are: if the rows are several series, use js.fit_many with id="
         notes.append(
             f"The times {repeats(given, times)} are repeated, and each row was taken as a step of "
-            "its own. Drop the copies with y[~y.index.duplicated()], or set "
+            f"its own. {remedy}, or set "
             ".attrs['repeated'] = 'keep' on a pandas object if they are meant."
         )
     if not times.is_monotonic_increasing:
         rows, note = time_order(times)
         times, labels = times[rows], given[rows]
-        notes.append(f"{note} Sort them first, as with .sort_index(), to avoid this warning.")
+        # Text sorts by its letters, which need not be the order of its dates.
+        how = "as with .sort_index()" if labels.is_monotonic_increasing else "by their dates"
+        notes.append(f"{note} Sort them first, {how}, and before taking any differences.")
     # An index with a frequency has the calendar that its user gave it.
     declared = isinstance(given, pd.DatetimeIndex) and given.freq is not None
     if declared or choices.get("gaps") == "skip" or not times.is_unique:

@@ -61,7 +61,8 @@ def checked_values(model: Model, given: Any, role: str, whole: bool = False) -> 
     if whole and (missing := [name for name in domains if name not in given]):
         faults.append(f"{role} has no value for: {', '.join(missing)}.")
     if faults:
-        raise SpecificationError(" ".join(faults))
+        more = f" There are {len(faults) - 20:,} more faults." * (len(faults) > 20)
+        raise SpecificationError(" ".join(faults[:20]) + more)
     if whole and model.choices:
         raise SpecificationError(
             f"{model!r} leaves {', '.join(model.choices)} to be searched. Settle them in the "

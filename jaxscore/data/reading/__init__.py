@@ -13,7 +13,12 @@ from jaxscore.data.reading.long import id_columns, widened
 from jaxscore.data.reading.request import Request, find_name, folded, listed
 from jaxscore.data.reading.spacing import in_order, with_gaps
 from jaxscore.data.reading.text import Cells, decode, read_text
-from jaxscore.data.reading.times import finest_periods, time_columns, time_index
+from jaxscore.data.reading.times import (
+    finest_periods,
+    note_falling_years,
+    time_columns,
+    time_index,
+)
 from jaxscore.errors import DataError, DataWarning
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # which a terminal would obey
@@ -126,6 +131,7 @@ def _table(cells: Cells, request: Request) -> pd.DataFrame:
     if not roles:
         if request.id is not None:
             raise request.refuse("id= needs a column of times. Name it with time=.")
+        note_falling_years(frame, request)
         return pd.DataFrame(_values(frame, names, cells, request))
     try:
         index = time_index(frame, roles, request)

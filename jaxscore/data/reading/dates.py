@@ -171,6 +171,15 @@ def parse_dates(cells: pd.Series, request: Request) -> pd.DatetimeIndex:
     return _zoned(local, offset, time, cells, request)
 
 
+def readings(cells: pd.Index) -> list[pd.DatetimeIndex]:
+    """The local times that all of the text spells with the day first, and with the month first."""
+    parts = [_split(tidy(cell)) for cell in cells]
+    days = np.array([(_day(date) or Day(np.nan, np.nan))[:2] for date, _ in parts])
+    ticks = days.T * 86_400_000_000 + np.array([clock(time)[0] for _, time in parts])
+    whole = (one for one in ticks if not np.isnan(one).any())
+    return [pd.DatetimeIndex(one.astype(np.int64).astype("M8[us]")) for one in whole]
+
+
 def refuse_cells(cells: pd.Series, problem: str, request: Request) -> Exception:
     """The error that names every cell of a column that is no time."""
     faults = [(f"{cell!r:.60}", line) for line, cell in cells.drop_duplicates().items()]

@@ -173,6 +173,17 @@ def time_columns(frame: pd.DataFrame, unnamed: set[str], request: Request) -> di
     return {"time": time} | (within if needed else {})
 
 
+def note_falling_years(frame: pd.DataFrame, request: Request) -> None:
+    """Tells of rows that run backward, where a year and a week, say, made no time."""
+    for name, years in frame.items() if request.time is None else ():
+        dated = folded(str(name)) in _PARTS["year"] and _is_within(years, *_RANGES["year"])
+        if dated and years.is_monotonic_decreasing and years.nunique() > 1:
+            request.notes.append(
+                f"The rows seem to be newest first, since {name!r} falls, and were left so. Sort "
+                "them by their times before a fit."
+            )
+
+
 def finest_periods(frame: pd.DataFrame, name: str, request: Request) -> pd.DataFrame:
     """The table without the years or quarters that sum up its shorter periods."""
     column = frame[name]
