@@ -79,6 +79,18 @@ def test_carma_is_a_gaussian_arma_with_a_jacobian(centred):
     assert "q" not in CAR.model.to_config()
 
 
+def test_carma_conditions_on_what_a_gap_leaves(centred):
+    y = np.where(np.isin(np.arange(72), [5, 20, 21, 23]), np.nan, centred)
+    x, seen = np.tan(wrap(y - 0.1) / 2), ~np.isnan(y)
+    effects = 0.4 * signal.lfilter([1, 1.1, 0.3], [1, -0.5], np.eye(72), axis=0)[seen]
+    expected = np.linalg.solve(np.linalg.cholesky(effects @ effects.T), x[seen])
+    params = {"loc": 0.1, "ar1": 0.5, "ma1": 1.1, "ma2": 0.3, "scale": 0.4}
+    law = js.evaluate(js.CAR(1, "tan", q=2), params, y).filtered[seen]
+    found = (x[seen] - np.tan(wrap(law["loc"] - 0.1) / 2)) / law["scale"]
+    assert found.isna().sum() == 3  # the rows that lack their lag
+    assert abs(found - expected).max() < 1e-8
+
+
 @pytest.mark.long
 def test_carma_is_fitted_as_statsmodels_fits_its_linked_series():
     model, truth = js.CAR(1, q=1), {"loc": 3.0, "ar1": 0.6, "ma1": 0.4, "scale": 0.3}

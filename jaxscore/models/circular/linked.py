@@ -30,8 +30,11 @@ from jaxscore.parameters.domains import Domain, positive, real
 
 _QUARTILE = 0.6744897501960817  # of the standard normal
 
-State = tuple[Lags, Lags]
-"""Lags of the linked series, and of its innovations."""
+State = tuple[Lags, Lags, Array | None]
+"""Lags of the linked series and of its innovations, and their covariance over `scale` squared.
+
+That is 0 until a gap, which a moving average never quite forgets. An autoregression has none.
+"""
 
 
 class _Linked(CircularAutoregression):
@@ -143,20 +146,45 @@ class CAR(_Linked):
 
     def initial(self, params: Params) -> State:
         zero = jnp.zeros_like(params["loc"])
-        return (zero,) * self.p, (zero,) * self.q
+        covariance = jnp.zeros((self.p + self.q,) * 2, zero.dtype) if self.q else None
+        return (zero,) * self.p, (zero,) * self.q, covariance
+
+    def _coefficients(self, params: Params) -> Array:
+        return jnp.stack([params[n] for n in (*numbered("ar", self.p), *numbered("ma", self.q))])
 
     def _centre(self, params: Params, state: State) -> Array:
         return weighted_sum(params, "ar", state[0]) + weighted_sum(params, "ma", state[1])
 
     def predict(self, params: Params, state: State, *x: Array) -> LinkedNormal:
-        return LinkedNormal(params["loc"], self._centre(params, state), params["scale"], self.link)
+        scale = params["scale"]
+        if state[2] is not None:
+            weights = self._coefficients(params)
+            scale = scale * jnp.sqrt(1 + weights @ state[2] @ weights)
+        return LinkedNormal(params["loc"], self._centre(params, state), scale, self.link)
+
+    def _ahead(self, params: Params, covariance: Array) -> Array:
+        """The covariance of the next linked value, and then of the next state's lags."""
+        weights, size = self._coefficients(params), self.p + self.q
+        # Each is a combination of the present lags and of the new innovation, which comes last.
+        basis, value = jnp.eye(size + 1, dtype=weights.dtype), jnp.append(weights, 1)
+        lags = shifted(tuple(basis[: self.p]), value), shifted(tuple(basis[self.p : -1]), basis[-1])
+        rows = jnp.stack([value, *lags[0], *lags[1]])
+        return rows[:, :-1] @ covariance @ rows[:, :-1].T + jnp.outer(rows[:, -1], rows[:, -1])
 
     def update(self, params: Params, state: State, y: Array, *x: Array) -> State:
         linked = self._transform(y - params["loc"])
-        return shifted(state[0], linked), shifted(state[1], linked - self._centre(params, state))
+        if state[2] is None:
+            return shifted(state[0], linked), (), None
+        # Kalman's filter, which is the plain recursion until a gap.
+        joint, centre = self._ahead(params, state[2]), self._centre(params, state)
+        gain = joint[1:, 0] / joint[0, 0]
+        expected = *shifted(state[0], centre), *shifted(state[1], 0.0)
+        lags = tuple(lag + g * (linked - centre) for lag, g in zip(expected, gain, strict=True))
+        return lags[: self.p], lags[self.p :], joint[1:, 1:] - jnp.outer(gain, joint[0, 1:])
 
     def skip(self, params: Params, state: State) -> State:
-        return shifted(state[0], self._centre(params, state)), shifted(state[1], 0.0)
+        covariance = None if state[2] is None else self._ahead(params, state[2])[1:, 1:]
+        return shifted(state[0], self._centre(params, state)), shifted(state[1], 0.0), covariance
 
     def flaws(self, params: Params, rows: Rows) -> dict[str, Array]:
         # Then the probit likelihood is unbounded, wherever the barrier meets an observation.
