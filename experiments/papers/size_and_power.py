@@ -45,7 +45,7 @@ def pvalues(null: Process, process: Process, replications: int) -> pd.DataFrame:
     """A row for each fit that converged, and a column for each `on` and test."""
     fits = [fit for fit in fitted(null, draw(process, replications)) if fit.converged]
     assert len(fits) >= LEAST_CONVERGED * replications, f"only {len(fits)} fits converged"
-    tables = [fit.diagnostics(seed=i) for i, fit in enumerate(fits)]
+    tables = [fit.diagnostics() for fit in fits]
     first = tables[0]
     several = first["test"].isin(["autocorrelation", "heteroskedasticity"])
     tests = first["test"] + (" " + first["lags"].astype(str)).where(several, "")

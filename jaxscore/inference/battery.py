@@ -94,7 +94,7 @@ class Battery:
 
     @cached_property
     def conditional(self) -> Conditional:
-        return Conditional(self.predictions, self.quantile_residuals.values, self.slopes)
+        return Conditional(self.predictions, self.quantile_residuals, self.slopes)
 
     @cached_property
     def at_maximum(self) -> bool:

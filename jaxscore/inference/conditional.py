@@ -3,6 +3,9 @@
 Each test adds up products of a function of this row, whose mean is 0 given the past, and something
 known before it. The sample's own variance of such products is a poor guide where they are skewed.
 So every variance here is the model's, given the past, by quadrature.
+
+For counts it is also given the draws that randomise the residuals. One seed gives all series the
+same draws, so otherwise an unlucky seed would reject most true models of small counts.
 """
 
 from collections.abc import Callable, Sequence
@@ -49,21 +52,21 @@ class _AtPoints:
 
 
 def _moments(
-    function: Callable, laws: Distribution, rows: np.ndarray, numbers: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By row: the covariances, all but the first `numbers` functions standardised, and weights."""
-    grid = grids.grid(laws, rows)
+    function: Callable, laws: Distribution, rows: np.ndarray, uniforms: np.ndarray, numbers: int
+) -> tuple[np.ndarray, ...]:
+    """By row: means, covariances, all but the first `numbers` functions standardised, weights."""
+    grid = grids.grid(laws, rows, uniforms[rows])
     values = np.concatenate([each(_AtPoints(function), laws, grid.y), powers(grid.residuals)], -1)
     with np.errstate(all="ignore"):
         # A point may round onto the end of the support, where it has no score.
         lost = ~np.isfinite(values @ np.ones(values.shape[-1]))
         values[lost] = 0
-        values -= grid.weights[:, None] @ values
+        values -= (means := grid.weights[:, None] @ values)
         values[lost] = 0
         covariances = (values * grid.weights[..., None]).swapaxes(1, 2) @ values
         spreads = np.sqrt(covariances.diagonal(0, 1, 2)[:, None, numbers:])
         standardised = values[..., numbers:] / np.where(spreads > 0, spreads, 1)
-        return covariances, standardised.astype(np.float32), grid.weights
+        return means[:, 0], covariances, standardised.astype(np.float32), grid.weights
 
 
 @cache
@@ -84,20 +87,22 @@ class Conditional:
     def __init__(
         self,
         predictions: Predictions,
-        quantile_residuals: np.ndarray,
+        quantile_residuals: residuals.QuantileResiduals,
         slopes: np.ndarray,
         function: Callable[[Distribution, Array], Array] = law_scores,
     ) -> None:
         self._terms = terms = predictions.terms
         own = predictions.at(terms, function)[terms]
         self.first_power = own.shape[1]
-        self._observed = np.hstack([own, powers(quantile_residuals[terms])])
-        slopes, numbers = slopes[terms], slopes.shape[1]
+        self._observed = np.hstack([own, powers(quantile_residuals.values[terms])])
+        slopes, numbers, uniforms = slopes[terms], slopes.shape[1], quantile_residuals.uniforms
         parts = [
-            _moments(function, rows_of(predictions.laws, rows), rows, numbers)
+            _moments(function, rows_of(predictions.laws, rows), rows, uniforms, numbers)
             for rows in np.array_split(terms, -(-len(terms) // _ROWS))
         ]
-        self._covariances, self._standardised, self._weights = joined(parts)
+        means, self._covariances, self._standardised, self._weights = joined(parts)
+        if predictions.laws.support.discrete:
+            self._observed[:, self.first_power :] -= means[:, self.first_power :]
         self._numbers = numbers
         self._last_drawn: tuple[object, np.ndarray] = None, np.empty(0)
         with np.errstate(all="ignore"):

@@ -34,10 +34,17 @@ def _nodes(law: Distribution) -> tuple[Array, Array, Array]:
     return wrap(points - margin.mean()), masses, margin.mean()
 
 
-def _quantiles(points: np.ndarray, masses: np.ndarray, r: np.ndarray, discrete: bool) -> np.ndarray:
-    """By row, where the residual is `r`. A law's own `quantile` may cost a search at each point."""
+def _quantiles(
+    points: np.ndarray, masses: np.ndarray, r: np.ndarray, uniforms: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """By row, the quantiles at the normal levels `r`, and their residuals.
+
+    Counts come with the `uniforms` that randomise those. A law's own `quantile` may cost a search
+    at each point.
+    """
     from scipy.special import ndtr, ndtri
 
+    discrete = uniforms is not None
     rows, order = np.arange(len(points))[:, None], np.argsort(points, 1, kind="stable")
     points, masses = points[rows, order], np.nan_to_num(masses[rows, order])
     below = masses.cumsum(1)
@@ -46,11 +53,13 @@ def _quantiles(points: np.ndarray, masses: np.ndarray, r: np.ndarray, discrete: 
     # One search serves all rows, once each has a range of its own.
     after = np.searchsorted((below + 2 * rows).ravel(), ndtr(r) + 2 * rows) - rows * below.shape[1]
     before, after = (np.clip(at, 0, below.shape[1] - 1) for at in (after - 1, after))
-    if discrete:
-        return points[rows, after]
+    if uniforms is not None:
+        steps = np.diff(below, axis=1, prepend=0)[rows, after]
+        pit = below[rows, after] - (1 - uniforms[:, None]) * steps
+        return points[rows, after], ndtri(np.clip(pit, 1e-15, 1 - 1e-15))
     low, high = (ndtri(np.clip(below[rows, at], 1e-15, 1 - 1e-15)) for at in (before, after))
     share = np.clip((r - low) / np.maximum(high - low, 1e-12), 0, 1)
-    return points[rows, before] + share * (points[rows, after] - points[rows, before])
+    return points[rows, before] + share * (points[rows, after] - points[rows, before]), r
 
 
 def _speeds(law: Distribution, directions: Array, levels: Array) -> Array:
@@ -60,8 +69,8 @@ def _speeds(law: Distribution, directions: Array, levels: Array) -> Array:
     return jax.vmap(given)(directions)
 
 
-def grid(laws: Distribution, numbers: np.ndarray) -> Grid:
-    """The points of the rows `numbers`, whose laws these are.
+def grid(laws: Distribution, numbers: np.ndarray, uniforms: np.ndarray) -> Grid:
+    """The points of the rows `numbers`, whose laws and randomising uniforms these are.
 
     Each row's grid is shifted by its own part of a step. So the errors at a jump, such as that
     between two counts or two regimes, cancel in a sum over rows.
@@ -73,7 +82,8 @@ def grid(laws: Distribution, numbers: np.ndarray) -> Grid:
     r = _REACH * (2 * steps / _POINTS - 1)
     weights = np.exp(-(r**2) / 2)
     points, masses, centres = each(_nodes, laws)
-    y = centres[:, None] + _quantiles(points, masses, r, support.discrete)
+    y, r = _quantiles(points, masses, r, uniforms if support.discrete else None)
+    y = centres[:, None] + y
     y, r = wrap(y) if support.columns[0].circular else y, r[..., None]
     if support.shape:
         second, shares = np.polynomial.hermite_e.hermegauss(_SPEEDS)

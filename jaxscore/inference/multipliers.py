@@ -35,7 +35,7 @@ def _with_harmonics(law: Distribution, y: Array) -> Array:
 
 def harmonic_sums(battery: Battery) -> Sums:
     """Those of the cosine and sine of twice each direction's error, less their predicted means."""
-    found, r = battery.predictions, battery.quantile_residuals.values
+    found, r = battery.predictions, battery.quantile_residuals
     conditional = Conditional(found, r, battery.slopes, _with_harmonics)
     last_two = range(conditional.first_power - 2, conditional.first_power)
     return conditional.sums(last_two, np.broadcast_to(np.eye(2), (found.length, 2, 2)))

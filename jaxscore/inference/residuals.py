@@ -106,15 +106,15 @@ class QuantileResiduals:
         from scipy.special import ndtri_exp
 
         self._predictions = predictions
-        self._uniforms = np.random.default_rng(seed).uniform(2.0**-53, 1, predictions.length)
-        tails = predictions.at(predictions.terms, _log_tails, self._uniforms)
+        self.uniforms = np.random.default_rng(seed).uniform(2.0**-53, 1, predictions.length)
+        tails = predictions.at(predictions.terms, _log_tails, self.uniforms)
         self._upper, self._smaller = tails[..., 1] < tails[..., 0], tails.min(-1)
         self.pit = np.exp(np.minimum(tails[..., 0], 0))
         self.values = np.where(self._upper, -1, 1) * ndtri_exp(self._smaller)
 
     def slopes(self) -> np.ndarray:
         """The derivative of `values` in every real number that the row's law holds."""
-        tails = self._predictions.at(self._predictions.terms, _tail_slopes, self._uniforms)
+        tails = self._predictions.at(self._predictions.terms, _tail_slopes, self.uniforms)
         with np.errstate(invalid="ignore"):
             ratio = np.exp(self._smaller + (self.values**2 + LOG_2PI) / 2)
         chosen = np.where(self._upper[..., None], -tails[..., 1, :], tails[..., 0, :])

@@ -157,8 +157,8 @@ def diagnostics(
     else:
         # Like the data, a replica is fitted only if the parameters count as its own estimates.
         options = fit._options if estimated and battery.at_maximum else None
-        drawn = enumerate(replicas(found, options, bootstrap, seed), seed + 1)
-        batteries = (Battery(replica, its_seed) for its_seed, replica in drawn)
+        # With the data's own draws for the residuals of counts, the level holds at every seed.
+        batteries = (Battery(one, seed) for one in replicas(found, options, bootstrap, seed))
         verdicts = list(_bootstrapped(tests, (tests_of(b, b) for b in batteries), bootstrap))
     rows = [
         (test.name, test.on, test.result.lags, test.result.statistic, test.result.df, *verdict)

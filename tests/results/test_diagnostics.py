@@ -113,6 +113,21 @@ def test_counts_with_a_regressor():
     assert row(wrong, "normality", "residual")["pvalue"] < 1e-6
 
 
+def test_the_draws_that_randomise_counts_do_not_decide_their_tests():
+    # Nearly all of these residuals are the draws themselves, and this seed's are far from normal.
+    def shape(seed):
+        return stats.jarque_bera(stats.norm.ppf(np.random.default_rng(seed).uniform(size=300)))
+
+    seed = min(range(500), key=lambda seed: shape(seed).pvalue)
+    y = np.random.default_rng(1).poisson(0.05, 300)
+    fit = js.evaluate(js.ScoreDriven(dist.Poisson), {"rate": 0.05}, y)
+    for bootstrap in (None, 19):
+        table = fit.diagnostics(lags=1, bootstrap=bootstrap, estimated=False, seed=seed)
+        found = row(table, "Bowman-Shenton", "residual")
+        assert stats.chi2.sf(found["statistic"], 2) < 0.01
+        assert found["pvalue"] > 0.05
+
+
 def test_pvalues_divide_by_the_models_conditional_variances():
     """The score of a t's location has the variance (df + 1) / (df + 3) / scale^2."""
     fit = simulated(BETA_T)
