@@ -9,9 +9,9 @@ import pandas as pd
 from jaxscore.data.grids import MOST_GROWTH, regular_grid
 from jaxscore.data.labels import as_times, falls_in_parts, labels_like
 from jaxscore.data.numbers import Place, listing
-from jaxscore.errors import DataError
 
 _SKIP = "set .attrs['gaps'] = 'skip' on a pandas object, or pass the values alone"
+_UNSORTED = "so its rows are taken in the order given."
 _HOLIDAYS = pd.Timedelta(days=5)  # how much longer than any before it a closure may well be
 
 
@@ -82,15 +82,18 @@ def timeline(given: pd.Index | None, choices: Mapping[Any, Any], name: Any = Non
         return Timeline(given, given)
     if times.hasnans:
         where = Place().rows(np.flatnonzero(times.isna()).tolist())
-        raise DataError(f"{Place(name)} has no time at {where}. Fill it in, or drop the row.")
+        note = f"{Place(name)} has no time at {where}, {_UNSORTED} Fill it in, or drop the row."
+        return Timeline(given, given, None, (note,))
     labels, rows, notes = given, None, []
     if not times.is_unique and choices.get("repeated") != "keep":
         if not (times.is_monotonic_increasing or times.is_monotonic_decreasing):
-            raise DataError(
-                f"{Place(name)} is out of order and repeats the times {repeats(given, times)}. "
-                "Keep one row for each, as with y[~y.index.duplicated()], or give the time zone if "
-                "the clocks went back. For several series in one table, use js.fit_many with id=."
+            # No order is right for both a clock that went back and series that are stacked.
+            note = (
+                f"{Place(name)} is out of order and repeats the times {repeats(given, times)}, "
+                f"{_UNSORTED} For several series in one table, use js.fit_many with id=. If the "
+                "clocks went back, give the time zone. Otherwise sort the rows and drop the copies."
             )
+            return Timeline(given, given, None, (note,))
         remedy = "Drop the copies with y[~y.index.duplicated()]"
         if times.duplicated(keep=False).mean() > 0.5:
             remedy = "Most times are: if the rows are several series, use js.fit_many with id="

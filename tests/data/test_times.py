@@ -75,7 +75,7 @@ def test_repeated_times_are_named(labels):
     y = pd.Series(Y, labels[:N])
     with pytest.warns(js.DataWarning, match="are repeated"):
         assert garch(y.iloc[np.r_[:50, 49:N]]).nobs == N + 1
-    with pytest.raises(js.DataError, match="repeats the times") as caught:
+    with pytest.warns(js.DataWarning, match="repeats the times") as caught:
         garch(y.iloc[np.r_[:50, 47:N]])
     assert all(str(label) in str(caught.value) for label in labels[47:50])
 
@@ -208,10 +208,18 @@ def test_a_saved_fit_keeps_its_calendar(step, tmp_path):
 
 def test_a_level_of_an_index_and_one_value_of_an_xarray_have_times_too():
     y = pd.Series(Y, DAYS)
-    with pytest.raises(js.DataError, match=r"repeats the times.*id="):
+    with pytest.warns(js.DataWarning, match=r"repeats the times.*id="):
         garch(pd.concat({"a": y, "b": y}))
     one = pd.concat({"a": y})
     with pytest.warns(js.DataWarning, match="2 absent rows"):
         assert garch(one[:100]).append(one[102:]).filtered.index.equals(one.index)
     with pytest.raises(js.DataError, match="too early"):
         garch(y).append(y.to_xarray()[50])
+
+
+def test_times_that_give_no_order_leave_the_rows_as_they_stand():
+    night = pd.date_range("2021-10-30 12:00", periods=N, freq="15min", tz="Europe/Paris")
+    unknown = pd.date_range("2021", periods=N).where(np.arange(N) != 7)
+    for index in (night.tz_localize(None), unknown):
+        with pytest.warns(js.DataWarning, match="in the order given"):
+            assert garch(pd.Series(Y, index)).loglik == garch(Y).loglik

@@ -153,6 +153,7 @@ def test_a_series_that_a_burst_dominates_is_fitted_above_the_truth():
 @pytest.mark.long
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore::jaxscore.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:.*Miami_01.*tied values")
 @pytest.mark.parametrize(
     "model",
     ["negbin", "zinb", "tloc", "tlocscale", "egarch", "garch", "skew2", "trend", "vonmises"],

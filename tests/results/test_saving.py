@@ -122,10 +122,11 @@ INDEXES = [
     pd.date_range("2020-01-01", periods=3, freq="7ns", tz="UTC"),
     pd.DatetimeIndex(["2020-01-01T00:00+05:30", "2020-01-04T00:00+05:30"]),
     pd.bdate_range("2020-12-23", periods=3, freq="C", holidays=["2020-12-25"]),
-    pd.MultiIndex.from_arrays([list("aabb"), pd.date_range("2020", periods=4)], names=["k", 1]),
+    pd.MultiIndex.from_product([["a", "b"], pd.date_range("2020", periods=2)], names=["k", 1]),
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*repeats the times")
 @pytest.mark.parametrize("index", INDEXES, ids=lambda index: str(index.dtype))
 def test_every_kind_of_index_comes_back(path, index):
     fit = unfitted(BETA_T, index, name=(index[-1], 2))
