@@ -97,6 +97,7 @@ def compare(
 
 def main() -> None:
     warnings.simplefilter("ignore", js.ConvergenceWarning)
+    warnings.filterwarnings("ignore", ".*tied values", js.DataWarning)  # a few real windows
     circular, scale, returns = peers.fit_von_mises, peers.fit_beta_t_egarch, simulated_returns()
     accurate = [
         compare("Von Mises, one design", CIRCULAR, one_design(1024), circular, 3),

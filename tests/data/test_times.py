@@ -77,7 +77,7 @@ def test_repeated_times_are_named(labels):
         assert garch(y.iloc[np.r_[:50, 49:N]]).nobs == N + 1
     with pytest.warns(js.DataWarning, match="repeats the times") as caught:
         garch(y.iloc[np.r_[:50, 47:N]])
-    assert all(str(label) in str(caught.value) for label in labels[47:50])
+    assert all(str(label) in str(caught[0].message) for label in labels[47:50])
 
 
 @every_kind
