@@ -11,6 +11,8 @@ from jaxscore.data.labels import as_times, names_time, native
 from jaxscore.data.numbers import Place, listing
 from jaxscore.errors import DataError
 
+_PARTS = ("year", "quarter", "month", "week", "day", "hour", "minute")
+
 
 class Contents(NamedTuple):
     """What a container holds."""
@@ -223,11 +225,22 @@ def time_columns(table: pd.DataFrame, counts: bool) -> list[Any]:
     return []
 
 
+def _calendar_parts(table: pd.DataFrame) -> list[Any]:
+    """The columns that spell a time between them, from the year down, if no one column does."""
+    whole = {str(name).lower(): name for name, kind in table.dtypes.items() if kind.kind in "iu"}
+    parts = [whole[part] for part in _PARTS if part in whole]
+    spelled = "year" in whole and 1 < len(parts) < table.shape[1]
+    return parts if spelled and not time_columns(table, counts=False) else []
+
+
 def indexed(contents: Contents) -> Contents:
     """Observations whose table has a column of times, with that column as their labels."""
     table, labels = contents.values, contents.labels
     if not isinstance(table, pd.DataFrame) or table.shape[1] < 2:
         return contents
+    if labels is None and (parts := _calendar_parts(table)):
+        labels = pd.MultiIndex.from_frame(table[parts])
+        return contents._replace(values=table.drop(columns=parts), labels=labels)
     if not (found := time_columns(table, counts=labels is None)):
         return contents
     if labels is not None and as_times(labels) is not None:

@@ -294,3 +294,11 @@ def test_one_error_names_every_bad_parameter():
 def test_a_mean_direction_does_not_depend_on_times():
     y = pd.Series(Y, DAYS[np.arange(N) % 7])
     assert js.circular.mean_direction(y) == pytest.approx(stats.circmean(Y, np.pi, -np.pi))
+
+
+def test_the_parts_of_a_date_are_times_and_not_series():
+    months = pd.period_range("2001-01", periods=N, freq="M")
+    table = pl.DataFrame({"month": list(months.month), "Year": list(months.year), "y": Y})
+    assert garch(table).loglik == garch(Y).loglik
+    with pytest.warns(js.DataWarning, match="newest first"):
+        assert garch(table.reverse()).loglik == garch(Y).loglik
