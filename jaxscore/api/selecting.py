@@ -50,8 +50,7 @@ def select(
     """
     if not isinstance(criterion, str) or criterion.lower() not in CRITERIA:
         raise unknown("criterion", criterion, CRITERIA)
-    if not isinstance(sample, str) or sample not in SAMPLES:
-        raise unknown("sample", sample, SAMPLES)
+    check_sample(sample)
     criterion, labelled = criterion.lower(), _labelled(models)
     listed = list(labelled.values())
     for model in listed:
@@ -85,6 +84,12 @@ def _labelled(models: Any) -> dict[Any, Model]:
             "[js.MTD(p) for p in range(1, 5)]."
         )
     return labelled
+
+
+def check_sample(sample: Any) -> None:
+    """Raises unless `sample` says which terms each of several models keeps."""
+    if not isinstance(sample, str) or sample not in SAMPLES:
+        raise unknown("sample", sample, SAMPLES)
 
 
 def _observed(models: Sequence[Model], y: Any, x: Any, angles: str | None) -> list[Observed]:

@@ -36,15 +36,6 @@ def previous(values: Array, lag: int = 1) -> Array:
     return jnp.concatenate([jnp.zeros_like(values[:lag]), values[:-lag]])
 
 
-def reaches_far_side(y: Array) -> Array:
-    """Whether some 16 directions in a row lie, on average, opposite the mean direction."""
-    seen = ~jnp.isnan(y)
-    nearness = jnp.where(seen, cos(y - direction_and_length(y, 1.0 * seen)[0]), 0)
-    for lag in (1, 2, 4, 8):
-        nearness += previous(nearness, lag)
-    return nearness.min() / 16 < -0.5
-
-
 def innovations(y: Array, centre: Array, circular: bool) -> tuple[Array, Array]:
     """The series less what the previous value predicts of it, and its first autocorrelation."""
     deviation = jnp.nan_to_num(wrap(y - centre) if circular else y - centre)

@@ -1,7 +1,6 @@
 """`Forecast` and `Forecasts`: the future of one series or of a panel, as labelled tables."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -14,11 +13,11 @@ from jaxscore.backend.kernels import precision
 from jaxscore.data.angles import Angles
 from jaxscore.data.future import comparable, in_own_unit, steps
 from jaxscore.data.series import Observed
+from jaxscore.data.warning import warn_of
 from jaxscore.data.wind import CYLINDER
 from jaxscore.distributions.base import Distribution
 from jaxscore.errors import (
     DataError,
-    DataWarning,
     SpecificationError,
     probability,
     unknown,
@@ -33,11 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TAILS = {"lower": -1, "upper": 1}
-
-
-def _warn(message: str, stacklevel: int = 3) -> None:
-    if message:
-        warnings.warn(message, DataWarning, stacklevel=stacklevel)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,7 +94,7 @@ class _Tables:
             panel=self._futures.count > 1,
             uncertain=any(len(subject.vectors) > 1 for subject in subjects.values()),
         )
-        _warn(message, 4)
+        warn_of([message])
         return self._field(summary, VALUE, name)
 
     def _field(self, summary: np.ndarray, field: int, name: str) -> Any:
@@ -171,7 +165,7 @@ class _Tables:
         if tail not in tuple(_TAILS):
             raise unknown("tail", tail, _TAILS)
         self._only_on_the_line(name.replace("_", " "))
-        _warn(forecast_warnings.of_level(name, level, tail), 4)
+        warn_of([forecast_warnings.of_level(name, level, tail)])
         if name == "value_at_risk":
             return self._quantiles(level if tail == "lower" else 1 - level)[0]
         return self._gathered(lambda one: one.tail_mean(level, _TAILS[tail]))
@@ -210,7 +204,7 @@ class _Tables:
 
     def _paths(self) -> np.ndarray:
         values, series = self._gathered(Outlook.paths, -1), list(self._futures.subjects)
-        _warn(forecast_warnings.of_paths(values[series] if len(values) > 1 else values), 4)
+        warn_of([forecast_warnings.of_paths(values[series] if len(values) > 1 else values)])
         values = self._in_units(values)
         return values if len(self._outlooks) > 1 else values[..., 0]
 

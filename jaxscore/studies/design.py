@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxscore.api.fitting import checked_options
-from jaxscore.api.selecting import SAMPLES
+from jaxscore.api.selecting import check_sample
 from jaxscore.data.regressors import check_independent, simulation_regressors
 from jaxscore.errors import SpecificationError, checked_seed, unknown, whole_number
 from jaxscore.estimation.covariance import KINDS
@@ -194,8 +194,7 @@ def checked_design(
     models = _labelled(model, fit_model)
     for fitted in models.values():
         _check_fits_data(fitted, model)
-    if not isinstance(sample, str) or sample not in SAMPLES:
-        raise unknown("sample", sample, SAMPLES)
+    check_sample(sample)
     if cov not in (None, *KINDS):
         raise unknown("covariance", cov, KINDS)
     if (dtype := getattr(dtype, "__name__", str(dtype))) not in _PRECISIONS:

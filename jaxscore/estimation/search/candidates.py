@@ -82,9 +82,8 @@ def _candidate(
         [step_scale(n, e) for n, e in zip(coordinates.names, coordinates.ends, strict=True)]
     )
     point = coordinates.encode(params).astype(given.dtype)
-    return within_walls(coordinates, point, jnp.isnan(given) & coordinates.free), scales.astype(
-        given.dtype
-    )
+    movable = jnp.isnan(given) & coordinates.free
+    return within_walls(coordinates, point, movable), scales.astype(given.dtype)
 
 
 @Kernel
